@@ -1,0 +1,103 @@
+"""Derive, check, print and evaluate queueing formulas.
+
+>>> import derive
+>>> L = derive.model("M/M/1")["L"]
+>>> derive.check(L, "lam/(mu - lam)").verdict
+'proved'
+
+The names in ``__all__`` are the public interface. The subpackages are internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from derive.checking.audit import Audit, audit
+    from derive.checking.claims import check, check_file
+    from derive.checking.verdict import Verdict
+    from derive.core.comparison import Counterexample
+    from derive.core.compiled import CompiledFormula
+    from derive.core.derivation import Derivation, Step
+    from derive.core.errors import (
+        DeriveError,
+        DomainError,
+        EvaluationError,
+        InputError,
+        VerificationError,
+    )
+    from derive.core.formula import Formula
+    from derive.core.model import Model
+    from derive.models import model
+    from derive.models.balking_reneging import BalkingReneging
+    from derive.models.erlang_a import MMcM
+    from derive.models.machine_repair import MachineRepair
+    from derive.models.mm1 import MM1
+    from derive.models.mm_inf import MMInf
+    from derive.models.mmc import MMc
+    from derive.models.mmck import MMcK
+    from derive.models.own_birth_death import BirthDeath
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "MM1",
+    "Audit",
+    "BalkingReneging",
+    "BirthDeath",
+    "CompiledFormula",
+    "Counterexample",
+    "Derivation",
+    "DeriveError",
+    "DomainError",
+    "EvaluationError",
+    "Formula",
+    "InputError",
+    "MMInf",
+    "MMc",
+    "MMcK",
+    "MMcM",
+    "MachineRepair",
+    "Model",
+    "Step",
+    "Verdict",
+    "VerificationError",
+    "audit",
+    "check",
+    "check_file",
+    "model",
+]
+
+# Nothing is imported until it is used, so that `derive --help` does not wait for SymPy.
+_MODULES = {
+    "checking.audit": ("Audit", "audit"),
+    "checking.claims": ("check", "check_file"),
+    "checking.verdict": ("Verdict",),
+    "core.comparison": ("Counterexample",),
+    "core.compiled": ("CompiledFormula",),
+    "core.derivation": ("Derivation", "Step"),
+    "core.errors": (
+        "DeriveError",
+        "DomainError",
+        "EvaluationError",
+        "InputError",
+        "VerificationError",
+    ),
+    "core.formula": ("Formula",),
+    "core.model": ("Model",),
+    "models": ("model",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"derive.{module}"), name)
+    if name[:1].isupper() and name in (
+        classes := importlib.import_module("derive.models").classes()
+    ):
+        return classes[name]
+    raise AttributeError(f"module 'derive' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

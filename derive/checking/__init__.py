@@ -1,0 +1,3 @@
+"""Claims and their verdicts."""
+
+__all__: list[str] = []

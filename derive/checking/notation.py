@@ -1,0 +1,101 @@
+"""An author's own names ([let]), laid over the model's."""
+
+import re
+from collections import ChainMap
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from derive.core.errors import InputError, located, quoted, unknown
+from derive.core.expressions import substitute
+from derive.core.limits import DEEPEST_NESTING
+from derive.core.notation.names import canonical
+from derive.core.notation.reader import read_expression
+
+_NAME = r"[^\W\d_]\w*"
+_HEAD = re.compile(rf"\s*({_NAME})\s*(?:\(\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*\))?\s*")
+
+
+@dataclass(frozen=True)
+class Definition:
+    name: str
+    arguments: tuple[str, ...]
+    source: Any
+
+
+def definition(head: str, source: Any) -> Definition:
+    """``head`` is a name, or a function such as f(k)."""
+    if (match := _HEAD.fullmatch(head)) is None:
+        raise InputError(
+            f"{quoted(head)} cannot be defined; write a name, or a function such as f(k)"
+        )
+    arguments = tuple(map(canonical, match[2].split(","))) if match[2] else ()
+    return Definition(canonical(match[1]), arguments, source)
+
+
+class Notation(Mapping[str, Any]):
+    """A definition sees those before it, then the model's names, then those after it.
+
+    So mu = "1/mu" gives the author's mu in terms of ours, and from there on mu is the author's.
+    """
+
+    def __init__(self, base: Mapping[str, Any], definitions: Sequence[Definition]) -> None:
+        self._base, self._definitions = base, definitions
+        self._reading: list[int] = []
+        self._values: dict[tuple[Any, ...], sp.Expr] = {}
+        self.used: set[str] = set()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter({**self._base, **{entry.name: None for entry in self._definitions}})
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __getitem__(self, name: str) -> Any:
+        limit = self._reading[-1] if self._reading else len(self._definitions)
+        places = [place for place, entry in enumerate(self._definitions) if entry.name == name]
+        if earlier := [place for place in places if place < limit]:
+            return self._meaning(earlier[-1])
+        return self._base[name] if name in self._base or not places else self._meaning(places[0])
+
+    def _meaning(self, place: int) -> Callable[..., sp.Expr]:
+        entry = self._definitions[place]
+
+        def value(*arguments: Any, **changes: sp.Expr) -> sp.Expr:
+            if len(arguments) != len(entry.arguments) or not all(
+                isinstance(a, sp.Expr) for a in arguments
+            ):
+                usage = (
+                    f"({', '.join(entry.arguments)})" if entry.arguments else "*(...) for a product"
+                )
+                raise InputError(
+                    f"{entry.name} takes {len(entry.arguments)} arguments; write {entry.name}{usage}"
+                )
+            symbols = {name: x for name, x in self._base.items() if isinstance(x, sp.Symbol)}
+            if wrong := changes.keys() - symbols.keys():
+                raise unknown("parameter", min(wrong), symbols)
+            self.used.add(entry.name)
+            if (place, *arguments) not in self._values:
+                self._values[place, *arguments] = self._read(place, arguments)
+            return substitute(
+                self._values[place, *arguments], {symbols[name]: x for name, x in changes.items()}
+            )
+
+        return value
+
+    def _read(self, place: int, arguments: Sequence[sp.Expr]) -> sp.Expr:
+        entry = self._definitions[place]
+        if place in self._reading:
+            raise InputError(f"{entry.name} is defined in terms of itself")
+        if len(self._reading) >= DEEPEST_NESTING:
+            raise InputError(f"definitions are nested more than {DEEPEST_NESTING} deep")
+        self._reading.append(place)
+        try:
+            with located(f"in {entry.name}") if len(self._reading) == 1 else nullcontext():
+                names = ChainMap(dict(zip(entry.arguments, arguments, strict=True)), self)  # type: ignore[arg-type]
+                return read_expression(entry.source, names)
+        finally:
+            self._reading.pop()

@@ -1,0 +1,3 @@
+"""The ``derive`` command."""
+
+__all__: list[str] = []

@@ -1,0 +1,217 @@
+"""The commands and their options. Each imports what it needs when it runs, so that help is quick."""
+
+import io
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from derive import __version__
+from derive.cli.output import Destination, show_progress
+from derive.core.errors import DeriveError, InputError, quoted
+from derive.core.limits import DEFAULT_TIME_LIMIT
+
+REFUTED, BAD_INPUT, UNDECIDED = 1, 2, 3
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+Format = Annotated[
+    str | None,
+    typer.Option(
+        "--format",
+        metavar="FORMAT",
+        help="text, json, latex, markdown or csv. By default, as FILE's ending says, or text.",
+    ),
+]
+Output = Annotated[
+    Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write the result to FILE.")
+]
+TimeLimit = Annotated[
+    float, typer.Option(metavar="SECONDS", help="The time allowed for each claim.")
+]
+
+
+@app.callback(invoke_without_command=True)
+def _derive(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+) -> None:
+    """Derive, check, print and evaluate queueing formulas.
+
+    \b
+    Examples:
+      derive list
+      derive solve M/M/c -m Lq --steps
+      derive solve machine-repair N=50 c=5 lam=0.1 mu=1 -m L --digits 40
+      derive check claims.toml
+      derive audit choe-myong
+
+    \b
+    Exit status: 0 on success; 1 if check refutes a claim; 2 for bad input;
+    3 if check refutes none but leaves one undecided.
+    """
+    if version or context.invoked_subcommand is None:
+        typer.echo(f"queuederive {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+@app.command("list")
+def _list(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[MODEL]", help="The model to describe.")
+    ] = None,
+    output_format: Format = None,
+    output: Output = None,
+) -> None:
+    """List the models, or one model's parameters and measures.
+
+    \b
+    Examples:
+      derive list
+      derive list machine-repair
+    """
+    destination = Destination(output, output_format, ("text", "json", "markdown", "csv"))
+    from derive.models import built_in, model_class
+    from derive.rendering.catalogue import render_catalogue, render_model
+
+    if name is None:
+        destination.write(render_catalogue(list(built_in().values()), destination.format))
+    else:
+        destination.write(render_model(model_class(name), destination.format))
+
+
+@app.command("solve")
+def _solve(
+    name: Annotated[str, typer.Argument(metavar="MODEL", help="A name from `derive list`.")],
+    assignments: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME=VALUE]...", help="A parameter without a value stays a symbol."
+        ),
+    ] = None,
+    measures: Annotated[
+        list[str] | None,
+        typer.Option(
+            "-m",
+            "--measure",
+            metavar="MEASURE",
+            help="Such as L or 'P(3)'; repeat for more. By default, the main ones.",
+        ),
+    ] = None,
+    digits: Annotated[
+        int, typer.Option(metavar="N", help="Correct significant digits, up to 10,000.")
+    ] = 15,
+    steps: Annotated[bool, typer.Option("--steps", help="Show and check the derivation.")] = False,
+    output_format: Format = None,
+    output: Output = None,
+) -> None:
+    """Derive a model's measures, and evaluate those in which no symbol remains.
+
+    \b
+    Examples:
+      derive solve M/M/1
+      derive solve M/M/c c=10000 lam=9900 mu=1 -m P_wait --digits 50
+      derive solve balking-reneging N=10 c=2 b=1/n -m P_loss -m "P(3)"
+      derive solve machine-repair c=1 -m L --steps -o derivation.tex
+    """
+    destination = Destination(output, output_format)
+    from derive.core.formula import require_digits
+    from derive.models import model
+    from derive.rendering.solution import Solved, render_solution
+
+    require_digits(digits)
+    if steps and destination.format == "csv":
+        raise InputError("CSV cannot hold the steps; choose another format")
+    queue = model(name, **_assignments(assignments or []))
+    formulas = {key: queue[key] for key in measures or queue._default_measures()}
+    values = {key: str(f.evaluate(digits=digits)) for key, f in formulas.items() if not f.symbols}
+    destination.write(render_solution(Solved(queue, formulas, values, steps), destination.format))
+
+
+def _assignments(words: list[str]) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for word in words:
+        name, mark, value = word.partition("=")
+        if not (mark and name.strip()):
+            raise InputError(
+                f"expected NAME=VALUE with no spaces, not {quoted(word)}; a measure goes after -m"
+            )
+        if name in values:
+            raise InputError(f"{name} is given twice")
+        values[name] = value
+    return values
+
+
+@app.command("check")
+def _check(
+    path: Annotated[Path, typer.Argument(metavar="CLAIMS.toml", help="The claims file.")],
+    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
+    output_format: Format = None,
+    output: Output = None,
+) -> None:
+    """Judge each claim in a file: proved, refuted, supported or undecided.
+
+    \b
+    Example, with claims.toml holding the lines below:
+      derive check claims.toml
+    \b
+      model = "M/M/1"
+      [[claim]]
+      label = "eq. 4"
+      measure = "L"
+      formula = "lam/(mu - lam)"
+    """
+    destination = Destination(output, output_format)
+    if destination.path and os.path.realpath(destination.path) == os.path.realpath(path):
+        raise InputError("the report would overwrite the claims file")
+    from derive.checking.claims import judge_file
+    from derive.rendering.verdicts import Section, render_verdicts
+
+    title, verdicts = judge_file(path, time_limit, show_progress)
+    destination.write(render_verdicts([Section(title or path.name, verdicts)], destination.format))
+    outcomes = {verdict.verdict for verdict in verdicts}
+    raise typer.Exit(
+        REFUTED if "refuted" in outcomes else UNDECIDED if "undecided" in outcomes else 0
+    )
+
+
+@app.command("audit")
+def _audit(
+    paper: Annotated[
+        str | None, typer.Argument(metavar="[PAPER]", help="A paper's id. By default, all.")
+    ] = None,
+    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
+    output_format: Format = None,
+    output: Output = None,
+) -> None:
+    """Judge every formula of the bundled papers.
+
+    \b
+    Examples:
+      derive audit
+      derive audit choe-myong --format json
+    """
+    destination = Destination(output, output_format)
+    from derive.checking.audit import audit_papers
+    from derive.rendering.verdicts import Section, render_verdicts
+
+    audits = audit_papers(paper, time_limit, show_progress)
+    sections = [Section(audit.title, audit.claims, audit.id) for audit in audits]
+    destination.write(render_verdicts(sections, destination.format))
+
+
+def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="derive")
+    except DeriveError as error:
+        print(f"derive: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

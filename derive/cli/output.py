@@ -1,0 +1,69 @@
+"""Where results and progress go."""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+from derive.core.errors import InputError, unknown
+
+_BY_SUFFIX = {".json": "json", ".tex": "latex", ".md": "markdown", ".csv": "csv"}
+ALL_FORMATS = ("text", "json", "latex", "markdown", "csv")
+
+
+class Destination:
+    """Checked before the work begins, so that a mistake in it costs nothing."""
+
+    def __init__(
+        self, path: Path | None, wanted: str | None, formats: tuple[str, ...] = ALL_FORMATS
+    ) -> None:
+        self.path = None if path is None or str(path) == "-" else path
+        implied = _BY_SUFFIX.get(self.path.suffix.lower()) if self.path else None
+        self.format = (wanted or (implied if implied in formats else "text") or "text").lower()
+        if self.format not in formats:
+            raise unknown("format", self.format, formats)
+        if self.path is not None:
+            if os.path.isdir(self.path):
+                raise InputError(f"cannot write {self.path}: it is a folder")
+            if not os.path.isdir(self.path.parent):
+                raise InputError(f"cannot write {self.path}: there is no folder {self.path.parent}")
+            if self.path.suffix.lower() == ".pdf":
+                raise InputError("for a PDF, write a .tex file and run pdflatex on it")
+
+    def write(self, report: str) -> None:
+        report = report.rstrip("\n") + "\n"
+        try:
+            if self.path is None:
+                sys.stdout.write(report)
+                sys.stdout.flush()
+            elif self.path.exists() and not self.path.is_file():
+                self.path.write_text(report, encoding="utf-8")
+            else:
+                _replace(self.path.resolve(), report)
+        except BrokenPipeError:
+            # The reader has seen enough; Python must not try to flush again on the way out.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except OSError as error:
+            raise InputError(
+                f"cannot write {self.path or 'the output'}: {error.strerror}"
+            ) from None
+
+
+def _replace(path: Path, text: str) -> None:
+    """The file is either whole or untouched."""
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".derive-") as folder:
+        draft = Path(folder, "draft")
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace")
+        if path.exists():
+            draft.chmod(path.stat().st_mode)
+        draft.replace(path)
+
+
+def show_progress(done: int, total: int) -> None:
+    if sys.stderr.isatty():
+        print(
+            f"\r\x1b[Kclaim {done + 1} of {total}" if done < total else "\r\x1b[K",
+            end="",
+            file=sys.stderr,
+            flush=True,
+        )

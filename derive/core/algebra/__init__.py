@@ -1,0 +1,3 @@
+"""Exact reasoning: signs, case splits, sums in normal form, and the prover built on them."""
+
+__all__: list[str] = []

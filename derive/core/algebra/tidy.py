@@ -1,0 +1,129 @@
+"""Targeted rewrites that make a result look as a textbook prints it."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import sympy as sp
+
+from derive.core.algebra.polynomials import Factors, Stuck, factors, is_arithmetic, leaves, normal
+from derive.core.algebra.special import Gamma, split_offset
+from derive.core.expressions import rewrite, substitute
+
+# Where the terms of a factor have equal degree, it is written to be positive at light load.
+_SMALL = ("lam", "rho", "r", "z", "x", "n")
+
+
+def oriented_factors(expr: sp.Expr) -> Factors:
+    """Irreducible factors, as 1 - rho and mu - lam rather than their negatives."""
+    constant, found = factors(expr)
+    oriented = []
+    for factor, times in found:
+        if factor.is_Add and _at_light_load(factor) < 0:
+            factor, constant = -factor, constant * sp.S.NegativeOne**times
+        oriented.append((factor, times))
+    return constant, oriented
+
+
+def _at_light_load(expr: sp.Expr) -> sp.Rational:
+    def value(leaf: sp.Expr) -> sp.Rational:
+        name = getattr(leaf, "name", "")
+        if leaf.is_Symbol and leaf.is_integer:
+            return sp.Integer(20 if name[0].isupper() else 3 if name == "c" else 7)
+        if leaf.is_Dummy:
+            return sp.Rational(1, 10**9)
+        return sp.Rational(1, 100) if name in _SMALL or not name or name[0] in "PLb" else sp.S.One
+
+    return expr.xreplace({leaf: value(leaf) for leaf in leaves(expr)})
+
+
+def factored(expr: sp.Expr) -> sp.Expr:
+    """In lowest terms, with like powers merged and each factor grouped by its real variables."""
+    stand_ins: dict[sp.Expr, sp.Dummy] = defaultdict(lambda: sp.Dummy("x"))
+    changes = {}
+    for leaf in leaves(expr):
+        if leaf.is_Pow and not leaf.exp.is_number:
+            rest, offset = split_offset(leaf.exp)
+            flip = -1 if rest.could_extract_minus_sign() else 1
+            changes[leaf] = leaf.base**offset * sp.Mul(
+                *(
+                    stand_ins[base ** (flip * rest)] ** (flip * times)
+                    for base, times in _bases(leaf.base)
+                )
+            )
+    try:
+        constant, found = oriented_factors(substitute(expr, changes))
+    except Stuck:
+        return expr
+    back = {stand_in: power for power, stand_in in stand_ins.items()}
+    parts = [_grouped(factor, back) ** times for factor, times in found]
+    return with_coefficient(constant, merged_powers(sp.Mul(*parts)))
+
+
+def _bases(base: sp.Expr) -> list[tuple[sp.Expr, int]]:
+    """(1 + 1/rho)^N is (1 + rho)^N over rho^N."""
+    constant, found = factors(base)
+    splits = base.is_Add and constant == 1 and all(factor.is_positive for factor, _ in found)
+    return found if splits else [(base, 1)]
+
+
+def with_coefficient(coefficient: sp.Expr, expr: sp.Expr) -> sp.Expr:
+    """SymPy would multiply 2*(1 - rho) out."""
+    if expr.is_Add and coefficient.is_Rational and abs(coefficient) not in (0, 1):
+        return sp.Mul(coefficient, expr, evaluate=False)
+    return coefficient * expr
+
+
+def _grouped(factor: sp.Expr, back: dict[sp.Dummy, sp.Expr]) -> sp.Expr:
+    groups: dict[sp.Expr, sp.Expr] = defaultdict(int)
+    for term in sp.Add.make_args(factor):
+        whole = sp.Mul(*(part for part in sp.Mul.make_args(term) if part.is_integer))
+        groups[term / whole] += whole
+    if len(groups) == 1:
+        return substitute(factor, back)
+    terms = []
+    for monomial, coefficient in groups.items():
+        constant, found = oriented_factors(coefficient)
+        powers = merged_powers(substitute(monomial, back))
+        terms.append(sp.Mul(constant, powers, *(part**times for part, times in found)))
+    return sp.Add(*terms)
+
+
+def merged_powers(expr: sp.Expr) -> sp.Expr:
+    """rho^c * rho^(n - c) is rho^n."""
+    exponents: dict[sp.Expr, sp.Expr] = defaultdict(int)
+    for factor in sp.Mul.make_args(expr):
+        base, exponent = factor.as_base_exp()
+        exponents[base] += exponent
+    return sp.Mul(*(base ** _tidy_exponent(exponent) for base, exponent in exponents.items()))
+
+
+def _tidy_exponent(exponent: sp.Expr) -> sp.Expr:
+    if not is_arithmetic(exponent):
+        return exponent
+    return simplest([normal(exponent), factored(exponent)])
+
+
+def with_factorials(expr: sp.Expr) -> sp.Expr:
+    return rewrite(expr, lambda x: sp.factorial(x.args[0] - 1) if isinstance(x, Gamma) else x)
+
+
+def with_binomials(expr: sp.Expr) -> sp.Expr:
+    powers = expr.as_powers_dict()
+    arguments = {f.args[0]: p for f, p in powers.items() if isinstance(f, sp.factorial)}
+    for top in (a for a, power in arguments.items() if power == 1):
+        for bottom in sorted(
+            (a for a, power in arguments.items() if power == -1), key=sp.count_ops
+        ):
+            if bottom != top - bottom and arguments.get(top - bottom) == -1:
+                spelt_out = sp.factorial(top) / sp.factorial(bottom) / sp.factorial(top - bottom)
+                return expr / spelt_out * sp.binomial(top, bottom)
+    return expr
+
+
+def simplest(candidates: Iterable[sp.Expr]) -> sp.Expr:
+    """The first of those with the fewest operations."""
+    return min(candidates, key=sp.count_ops)
+
+
+def is_rational_function(expr: sp.Expr) -> bool:
+    return all(leaf.is_Symbol for leaf in leaves(expr))

@@ -1,0 +1,189 @@
+"""Decides whether two expressions are equal on a domain: by counterexample, or by proof.
+
+Claims and the steps of derivations are both judged here. The search runs first, so a proof is
+reported only for what has also survived it.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import Literal
+
+import sympy as sp
+from flint import arb
+
+from derive.core.algebra.polynomials import Stuck
+from derive.core.algebra.prover import prove_zero
+from derive.core.domain import Domain
+from derive.core.points import admissible_points
+from derive.core.timeout import within
+from numeric.digits import precisions, to_digits
+from numeric.errors import Imprecise, NumericError, OutOfReach, Undefined
+from numeric.scalars import Number, is_exact, is_zero, working_precision
+
+Outcome = Literal["proved", "refuted", "supported", "undecided"]
+
+AGREEING_DIGITS = 50
+_POINTS_BEFORE_PROOF, _POINTS_AFTER = 16, 48
+_FEWEST_SUPPORTING_POINTS = 8
+_FIRST_BITS, _LATER_BITS, _MOST_BITS = 256, 4096, 120_000
+_LARGEST_SIZE_IN_PROOF = 100_000
+_LONGEST_LIST_IN_PROOF = 60
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    """An admissible point, and the two values there to as many digits as tell them apart."""
+
+    at: dict[str, str]
+    claimed: str
+    derived: str
+
+
+@dataclass(frozen=True)
+class Comparison:
+    outcome: Outcome
+    reason: str
+    counterexample: Counterexample | None = None
+    points: tuple[dict[str, str], ...] = ()
+
+
+def compare(claimed: sp.Expr, derived: sp.Expr, domain: Domain, seconds: float) -> Comparison:
+    deadline = time.monotonic() + seconds
+
+    def run(share: float, work: Callable[[], bool]) -> bool:
+        with suppress(TimeoutError):
+            return within(share * (deadline - time.monotonic()), work)
+        return False
+
+    search = _Search(claimed, derived, domain)
+    run(0.4, lambda: search.run(_POINTS_BEFORE_PROOF, _FIRST_BITS))
+    if search.counterexample is None and (search.agreeing or not search.undefined):
+        if search.single and search.exact:
+            return Comparison("proved", "both sides are the same rational number")
+        if run(0.7, lambda: _proof_exists(claimed - derived, domain)):
+            return Comparison("proved", "the difference reduces to zero symbolically")
+    if search.counterexample is None:
+        run(1, lambda: search.run(_POINTS_BEFORE_PROOF + _POINTS_AFTER, _LATER_BITS))
+    return search.conclusion(seconds)
+
+
+def _proof_exists(difference: sp.Expr, domain: Domain) -> bool:
+    """First for all values of the rates and sizes, which is the easier, then for those given."""
+    attempts = [domain.structure]
+    sizes = [value for symbol, value in domain.numbers.items() if symbol.is_integer]
+    modest = max(sizes, default=0) <= _LARGEST_SIZE_IN_PROOF and all(
+        len(table.entries) <= _LONGEST_LIST_IN_PROOF for table in domain.tables.values()
+    )
+    if modest and len(domain.values) > len(domain.structure.values):
+        whole = {u: v for u, v in domain.values.items() if u not in domain.numbers or u.is_integer}
+        attempts += [replace(domain, values=whole)] * (len(whole) < len(domain.values)) + [domain]
+    return any(
+        prove_zero(attempt.specialised(difference), attempt.assumptions) for attempt in attempts
+    )
+
+
+@dataclass
+class _Search:
+    claimed: sp.Expr
+    derived: sp.Expr
+    domain: Domain
+    counterexample: Counterexample | None = None
+    agreeing: dict[str, dict[str, str]] = field(default_factory=dict)
+    undefined: str = ""
+    unsettled: str = ""
+    exact: bool = False
+    exhausted: bool = False
+
+    @property
+    def single(self) -> bool:
+        return not self.domain.free
+
+    def run(self, count: int, bits: int) -> bool:
+        both = sp.Tuple(self.claimed, self.derived)
+        with suppress(Stuck):
+            for point in islice(admissible_points(self.domain, both), count):
+                self._try(point, bits)
+                if self.counterexample is not None:
+                    return False
+            self.exhausted = True
+        return True
+
+    def _try(self, point: Domain, first_bits: int) -> None:
+        claimed, derived = point.calculation(self.claimed), point.calculation(self.derived)
+        try:
+            equal = self._equal(claimed, derived, precisions(first_bits, _MOST_BITS))
+        except Undefined as error:
+            self.undefined = str(error)
+        except OutOfReach as error:
+            self.unsettled = str(error)
+        else:
+            if equal:
+                self.agreeing[str(point.given)] = point.given
+            else:
+                self.counterexample = Counterexample(point.given, *_told_apart(claimed, derived))
+
+    def _equal(
+        self, claimed: Callable[[], Number], derived: Callable[[], Number], schedule: Iterator[int]
+    ) -> bool:
+        close = False
+        for bits in schedule:
+            with working_precision(bits), suppress(Imprecise):
+                truth = derived()
+                gap = claimed() - truth
+                if gap != 0 or is_zero(gap):
+                    self.exact = is_exact(gap)
+                    return is_zero(gap)
+                scale = max(
+                    abs(arb(truth)).lower(), arb(2) ** -(bits // 2) if bits > 4000 else arb(0)
+                )
+                close = abs(gap) < scale * arb(10) ** -AGREEING_DIGITS
+                # With only one point to try, more precision may still make both sides exact.
+                if close and not self.single:
+                    break
+        if not close:
+            raise OutOfReach("too many digits cancel")
+        return True
+
+    def conclusion(self, seconds: float) -> Comparison:
+        if self.counterexample is not None:
+            return Comparison(
+                "refuted", "the two differ at an admissible point", self.counterexample
+            )
+        points = tuple(self.agreeing.values())
+        enough = len(points) >= _FEWEST_SUPPORTING_POINTS or (points and self.exhausted)
+        if enough and not self.unsettled:
+            reason = f"no proof was found; the two agree to {AGREEING_DIGITS} digits at "
+            reason += f"all {len(points)} points tried" if len(points) > 1 else "the point given"
+            skipped = (
+                f"; at others the claim is undefined ({self.undefined})" if self.undefined else ""
+            )
+            return Comparison("supported", reason + skipped, points=points)
+        if self.unsettled:
+            reason = f"no proof was found, and at some points {self.unsettled}"
+        elif self.undefined and not points:
+            reason = f"the claim has no value at any point tried: {self.undefined}"
+        elif self.exhausted:
+            reason = "no admissible point was found"
+        else:
+            reason = f"neither a proof nor a counterexample was found in {seconds:g} s"
+        return Comparison("undecided", reason, points=points)
+
+
+def _told_apart(claimed: Callable[[], Number], derived: Callable[[], Number]) -> tuple[str, str]:
+    digits = 10
+    while True:
+        left, right = _printed(claimed, digits), _printed(derived, digits)
+        if left != right:
+            return left, right
+        digits *= 2
+
+
+def _printed(value: Callable[[], Number], digits: int) -> str:
+    try:
+        return str(to_digits(value, digits))
+    except NumericError:
+        with working_precision(_MOST_BITS):
+            return f"0 (to within {abs(arb(value())).upper().str(1, radius=False)})"

@@ -1,0 +1,171 @@
+"""A formula as a function of arrays."""
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from derive.core.binding import by_canonical_name
+from derive.core.domain import Domain
+from derive.core.errors import EvaluationError, InputError, located, unknown
+from derive.core.expressions import substitute, unknowns_in
+from derive.core.limits import LARGEST_SIZE
+from derive.core.notation.names import canonical
+from derive.core.notation.reader import exact_number
+from derive.core.parameters import Condition, Parameter, n
+from derive.core.quantity import Route
+from numeric.bounded import Floats
+from numeric.bridge import is_vectorizable, lambdified
+from numeric.digits import to_float
+from numeric.errors import NumericError
+from numeric.vectorized import Vectorized, as_inputs, distinct_points
+
+
+class CompiledFormula:
+    """Broadcasts over its arguments like a ufunc, and can be pickled.
+
+    It works in doubles with a running error bound. A point at which that bound exceeds the
+    tolerance is evaluated again in ball arithmetic, which is slower but never wrong.
+    """
+
+    def __init__(
+        self, name: str, expr: sp.Expr, route: Route, domain: Domain, names: Sequence[str]
+    ) -> None:
+        self._name, self._expr, self._route, self._domain = name, expr, route, domain
+        needed = domain.missing(expr)
+        self._parameters = [self._parameter(name) for name in names] if names else needed
+        self.parameters = tuple(parameter.name for parameter in self._parameters)
+        if len(set(self.parameters)) < len(self.parameters):
+            raise InputError("a parameter is named twice")
+        if function := next((p for p in (*self._parameters, *needed) if p.is_function), None):
+            raise InputError(
+                f"{function.name} is a function, so give it to the model before compiling"
+            )
+        if absent := [parameter.name for parameter in needed if parameter not in self._parameters]:
+            raise InputError(
+                f"{name} also depends on {', '.join(absent)}; name it or give it to the model"
+            )
+
+    def _parameter(self, spelling: str) -> Parameter:
+        known = {parameter.name: parameter for parameter in self._domain.parameters}
+        name = canonical(str(spelling))
+        if name not in known:
+            raise unknown("parameter", str(spelling), known)
+        if name in self._domain.given:
+            raise InputError(f"{name} is already given, as {self._domain.given[name]}")
+        return known[name]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CompiledFormula, (self._name, self._expr, self._route, self._domain, self.parameters)
+
+    def __repr__(self) -> str:
+        return f"<compiled {self._name} of {', '.join(self.parameters)}>"
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+        return inspect.Signature([inspect.Parameter(name, kind) for name in self.parameters])
+
+    def __call__(self, *positional: Any, **named: Any) -> Any:
+        try:
+            arguments = self.__signature__.bind(*positional, **by_canonical_name(named)).arguments
+            arrays = [_as_floats(arguments[name]) for name in self.parameters]
+            shape = np.broadcast_shapes(*(array.shape for array in arrays))
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"{self!r} cannot take these arguments: {error}") from None
+        if 0 in shape:
+            return np.empty(shape)
+        columns = [(a if a.size == 1 else np.broadcast_to(a, shape)).ravel() for a in arrays]
+        self._require_admissible(columns)
+        return self._vectorized(columns, self._slowly).reshape(shape)[()]
+
+    @cached_property
+    def _symbols(self) -> list[sp.Symbol]:
+        return [parameter.unknown for parameter in self._parameters]
+
+    def _with_numbers(self, expr: sp.Basic) -> sp.Basic:
+        return substitute(self._domain.evaluable(expr), self._domain.numbers)
+
+    def _covers(self, *exprs: sp.Basic) -> bool:
+        return all(p in self._parameters for p in self._domain.missing(sp.Tuple(*exprs)))
+
+    @cached_property
+    def _vectorized(self) -> Vectorized:
+        route = self._route
+        if not self._covers(
+            route.expr, *(e for kernel in route.kernels for e in kernel.expressions)
+        ):
+            route = Route(self._expr)
+        route = route.mapped(self._with_numbers)
+        return Vectorized(route.expr, self._symbols, self._domain.tables, route.kernels)
+
+    def _at(self, parameters: Sequence[Parameter], numbers: Sequence[float]) -> Domain:
+        values = {p.unknown: exact_number(x) for p, x in zip(parameters, numbers, strict=True)}
+        return self._domain.at(values)
+
+    def _slowly(self, numbers: list[float]) -> float:
+        try:
+            return to_float(self._at(self._parameters, numbers).calculation(self._expr))
+        except NumericError as error:
+            raise EvaluationError(
+                f"{self._name} cannot be evaluated at {numbers}: {error}"
+            ) from None
+
+    @cached_property
+    def _open_conditions(self) -> list[tuple[Condition, list[int], Any]]:
+        """Each condition left to check, the arguments that it involves, and a fast test if any."""
+        found = []
+        for condition in self._domain.conditions:
+            state = sp.Dummy() if condition.over else n
+            involved = sp.Tuple(substitute(condition.holds, {n: state}), *(condition.over or ()))
+            used = unknowns_in(self._domain.evaluable(involved))
+            positions = [i for i, symbol in enumerate(self._symbols) if symbol in used]
+            claim = self._with_numbers(condition.holds)
+            if not positions or claim == sp.true:
+                continue
+            if (
+                condition.over
+                and not self._domain.tables
+                and self._domain.holds_for_every_state(condition)
+            ):
+                continue
+            fast = not condition.over and self._covers(involved) and is_vectorizable(claim)
+            found.append(
+                (condition, positions, lambdified([claim], self._symbols, {}) if fast else None)
+            )
+        return found
+
+    def _require_admissible(self, columns: list[Floats]) -> None:
+        for parameter, column in zip(self._parameters, columns, strict=True):
+            symbol = parameter.unknown
+            fine = np.isfinite(column)
+            if symbol.is_nonnegative:
+                fine &= column > 0 if symbol.is_positive else column >= 0
+            if symbol.is_integer:
+                fine &= (column == np.floor(column)) & (column <= LARGEST_SIZE)
+            if not fine.all():
+                with located(parameter.name):
+                    value = exact_number(float(column[~fine][0]))
+                parameter.require_in_range(value)
+        count = max((column.size for column in columns), default=1)
+        for condition, positions, test in self._open_conditions:
+            suspect = np.ones(count, dtype=bool)
+            if test is not None:
+                with np.errstate(all="ignore"):
+                    (truth,) = test(*as_inputs(self._symbols, columns))
+                suspect &= truth.unsure | ~truth.holds
+            points, _ = distinct_points([columns[i] for i in positions], np.flatnonzero(suspect))
+            for numbers in points:
+                point = self._at([self._parameters[i] for i in positions], numbers)
+                replace(point, conditions=(condition,)).validated()
+
+
+def _as_floats(argument: Any) -> Floats:
+    array = np.asarray(argument)
+    if array.dtype.kind == "c":
+        raise TypeError("the parameters are real")
+    return array.astype(float, copy=False)

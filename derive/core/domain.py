@@ -1,0 +1,282 @@
+"""Where a formula holds: its parameters, their conditions, and the values given so far."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache, partial
+from typing import Any
+
+import sympy as sp
+from flint import fmpq
+
+from derive.core.algebra.cases import holds, over_range, resolved
+from derive.core.algebra.facts import Facts, Split
+from derive.core.algebra.polynomials import Stuck
+from derive.core.errors import DomainError
+from derive.core.expressions import (
+    RANGED,
+    cases,
+    is_endless,
+    name_of,
+    new_index,
+    substitute,
+    unknowns_in,
+)
+from derive.core.notation.plain import plain
+from derive.core.parameters import Condition, Listed, Parameter, listing, n, shown
+from numeric.digits import settled
+from numeric.errors import NumericError
+from numeric.evaluator import evaluator
+from numeric.scalars import Number, floor
+
+# Sizes up to this are put into a model before it is solved, so that c = 1 gives the c = 1 forms.
+_SMALL_SIZE = 6
+_STATES_TRIED_ONE_BY_ONE = 500
+_STATE = new_index()
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """No value mentions a parameter that has a value, except inside a function's."""
+
+    parameters: tuple[Parameter, ...]
+    conditions: tuple[Condition, ...] = ()
+    values: Mapping[Any, Any] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("parameters", "conditions", "values")}
+
+    def extended(
+        self, parameters: Iterable[Parameter] = (), conditions: Iterable[Condition] = ()
+    ) -> "Domain":
+        known = {parameter.unknown for parameter in self.parameters}
+        new = {p.unknown: p for p in parameters if p.unknown not in known}
+        more = [condition for condition in conditions if condition.holds != sp.true]
+        everything = tuple(dict.fromkeys((*self.conditions, *more)))
+        return Domain((*self.parameters, *new.values()), everything, self.values)
+
+    def at(self, values: Mapping[Any, Any]) -> "Domain":
+        """With these values too, unchecked."""
+        symbols = {u: value for u, value in values.items() if isinstance(u, sp.Symbol)}
+        earlier = {
+            u: substitute(value, symbols)
+            if isinstance(u, sp.Symbol) and value.free_symbols
+            else value
+            for u, value in self.values.items()
+        }
+        return replace(self, values={**earlier, **values})
+
+    @property
+    def free(self) -> list[Parameter]:
+        return [parameter for parameter in self.parameters if parameter.unknown not in self.values]
+
+    @property
+    def given(self) -> dict[str, str]:
+        return {
+            p.name: shown(self.values[p.unknown])
+            for p in self.parameters
+            if p.unknown in self.values
+        }
+
+    @cached_property
+    def numbers(self) -> dict[sp.Symbol, sp.Expr]:
+        return {u: v for u, v in self.values.items() if isinstance(u, sp.Symbol) and v.is_number}
+
+    @cached_property
+    def tables(self) -> dict[Any, Any]:
+        return {u: value.table for u, value in self.values.items() if isinstance(value, Listed)}
+
+    @cached_property
+    def structure(self) -> "Domain":
+        """Without the values that do not shape a derivation: rates, large sizes and lists."""
+        small = {u for u, value in self.numbers.items() if u.is_integer and value <= _SMALL_SIZE}
+        dropped = (self.numbers.keys() - small) | self.tables.keys()
+        return replace(self, values={u: v for u, v in self.values.items() if u not in dropped})
+
+    def shaped(self, expr: sp.Basic) -> sp.Basic:
+        return self.structure.specialised(expr)
+
+    def specialised(self, expr: sp.Basic) -> sp.Basic:
+        """``expr`` with every given value in place."""
+        return self._substituted(expr, _spelt_out, self.values)
+
+    def evaluable(self, expr: sp.Basic) -> sp.Basic:
+        """``expr`` in the symbols and lists that ``point`` supplies, and the free parameters."""
+        symbolic = {u: value for u, value in self.values.items() if u not in self.numbers}
+        return self._substituted(expr, _from_zero, symbolic)
+
+    def _substituted(
+        self, expr: sp.Basic, of_list: Callable[[Any, Listed], sp.Lambda], values: Mapping[Any, Any]
+    ) -> sp.Basic:
+        present = unknowns_in(expr)
+        functions = {
+            u: of_list(u, value) if isinstance(value, Listed) else value
+            for u, value in values.items()
+            if u in present and not isinstance(u, sp.Symbol)
+        }
+        expr = substitute(expr, functions) if functions else expr
+        symbols = {
+            u: values[u] for u in unknowns_in(expr) & values.keys() if isinstance(u, sp.Symbol)
+        }
+        return substitute(expr, symbols) if symbols else expr
+
+    def point(self) -> dict[Any, Any]:
+        """The given numbers and functions at the working precision."""
+        numbers = {u: evaluator(value)({}) for u, value in self.numbers.items()}
+        point = {**numbers, **self.tables}
+        for function, value in self.values.items():
+            if isinstance(value, sp.Lambda):
+                point[function] = partial(
+                    _call, evaluator(self.evaluable(_at_any_state(value.expr))), numbers
+                )
+        return point
+
+    def _evaluator(self, expr: sp.Basic) -> Callable[[dict[Any, Any]], Any]:
+        """Functions are called rather than written in, except where a series' tail needs their form."""
+        if is_endless(expr):
+            return evaluator(self.evaluable(expr))
+        rest = {
+            u: v
+            for u, v in self.values.items()
+            if u not in self.numbers and not isinstance(v, sp.Lambda)
+        }
+        return evaluator(self._substituted(expr, _from_zero, rest))
+
+    def calculation(self, expr: sp.Basic) -> Callable[[], Number]:
+        evaluate = self._evaluator(expr)
+        return lambda: evaluate(self.point())
+
+    def missing(self, expr: sp.Basic) -> list[Parameter]:
+        needed = unknowns_in(self.evaluable(expr)) if self.free else ()
+        return [parameter for parameter in self.free if parameter.unknown in needed]
+
+    @cached_property
+    def assumptions(self) -> list[sp.Basic]:
+        """What a proof may assume, with the given values in place."""
+        return [self.specialised(c.holds) for c in self.conditions if c.over is None]
+
+    @property
+    def open_conditions(self) -> list[str]:
+        """The conditions that the values given so far leave to be met."""
+        return [
+            str(condition)
+            for condition in self.conditions
+            if self.missing(sp.Tuple(condition.holds, *(condition.over or ())))
+            and self.specialised(condition.holds) != sp.true
+        ]
+
+    @cached_property
+    def facts(self) -> Facts:
+        return Facts().given(a for a in self.assumptions if not a.has(*RANGED))
+
+    def validated(self) -> "Domain":
+        """Raises DomainError if the values given so far break a condition."""
+        for condition in self.conditions:
+            if condition.over is not None:
+                self._check_every_state(condition)
+            elif not self._may_hold(condition.holds):
+                raise self._violation(condition)
+        if self.free and not self.facts.possible:
+            raise DomainError(f"no values meet all of {', '.join(map(str, self.conditions))}")
+        return self
+
+    def _may_hold(self, condition: sp.Basic) -> bool:
+        if self.missing(condition):
+            return _decided(self.specialised(condition), Facts()) is not False
+        try:
+            return bool(settled(self.calculation(condition)))
+        except NumericError:
+            return False
+
+    def _violation(self, condition: Condition, **extra: str) -> DomainError:
+        used = set(map(name_of, unknowns_in(condition.holds))) - extra.keys()
+        values = {name: value for name, value in self.given.items() if name in used}
+        where = f" at {listing(values | extra)}" if values or extra else ""
+        failure = f"{condition.label} {plain(condition.holds)} fails{where}"
+        return DomainError(f"{condition.problem}: {failure}" if condition.problem else failure)
+
+    def holds_for_every_state(
+        self, condition: Condition, first: sp.Expr | None = None
+    ) -> bool | None:
+        """True or False if signs alone settle the condition at every state, else None."""
+        assert condition.over is not None
+        index, (low, high) = new_index(), map(self.specialised, condition.over)
+        step = sp.Dummy(integer=True, nonnegative=True)
+        state, low = (index, low) if first is None else (first + step, sp.S.Zero)
+        claim = self.specialised(substitute(condition.holds, {n: state}))
+
+        def decide(facts: Facts) -> bool:
+            return holds(claim, facts, lambda side: resolved(side, facts))
+
+        try:
+            answers = {answer for *_, answer in over_range(index, low, high, self.facts, decide)}
+        except (Split, Stuck):
+            return None
+        return None if len(answers) > 1 else False not in answers
+
+    def _check_every_state(self, condition: Condition) -> None:
+        assert condition.over is not None
+        claim = _at_any_state(condition.holds)
+        if self.missing(sp.Tuple(claim, *condition.over)):
+            listed = unknowns_in(claim) & self.tables.keys()
+            if not listed and self.holds_for_every_state(condition) is False:
+                raise self._violation(condition)
+            return
+        low, high = (
+            end if end is sp.oo else floor(settled(self.calculation(end))) for end in condition.over
+        )
+        tried = low + _STATES_TRIED_ONE_BY_ONE
+        self._try_states(condition, claim, range(low, min(tried, high + 1)))
+        if high < tried or (not self.tables and self.holds_for_every_state(condition)):
+            return
+        if high is not sp.oo:
+            self._try_states(condition, claim, range(tried, high + 1))
+        elif not self.holds_for_every_state(condition, sp.Integer(tried)):
+            raise DomainError(f"cannot show that {condition}")
+
+    def _try_states(self, condition: Condition, claim: sp.Basic, states: range) -> None:
+        evaluate, current = self._evaluator(claim), states.start
+
+        def all_hold() -> bool:
+            nonlocal current
+            point = self.point()
+            for current in states:
+                point[_STATE] = fmpq(current)
+                if not evaluate(point):
+                    return False
+            return True
+
+        try:
+            passed = settled(all_hold)
+        except NumericError:
+            passed = False
+        if not passed:
+            raise self._violation(condition, n=str(current))
+
+
+@lru_cache(maxsize=256)
+def _at_any_state(condition: sp.Basic) -> sp.Basic:
+    """Frees the condition from n, which a formula such as P(n) has as a parameter."""
+    return substitute(condition, {n: _STATE})
+
+
+def _call(
+    evaluate: Callable[[dict[Any, Any]], Number], numbers: dict[Any, Any], state: Number
+) -> Number:
+    return evaluate({**numbers, _STATE: state})
+
+
+def _decided(condition: sp.Basic, facts: Facts) -> bool | None:
+    try:
+        return holds(condition, facts, lambda side: resolved(side, facts))
+    except (Split, Stuck):
+        return None
+
+
+def _from_zero(function: Any, value: Listed) -> sp.Lambda:
+    return sp.Lambda(n, function(n - value.start))
+
+
+def _spelt_out(function: Any, value: Listed) -> sp.Lambda:
+    *earlier, last = value.table.entries
+    branches = [(x, sp.Eq(n, value.start + i, evaluate=False)) for i, x in enumerate(earlier)]
+    return sp.Lambda(n, cases([*branches, (last, sp.true)]))

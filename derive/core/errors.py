@@ -1,0 +1,51 @@
+"""The errors that users meet. Each carries one message that names the cause."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class DeriveError(Exception):
+    """The base of every error that queuederive raises on purpose."""
+
+
+class InputError(DeriveError, ValueError):
+    """A name, value, expression or file cannot be understood."""
+
+
+class DomainError(InputError):
+    """The values lie outside the model's domain, as for an unstable queue."""
+
+
+class EvaluationError(DeriveError, ArithmeticError):
+    """The digits asked for cannot be made certain."""
+
+
+class VerificationError(DeriveError):
+    """The check of a derivation's step did not pass."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+    names = list(known)
+    by_lowercase = {option.lower(): option for option in reversed(names)}
+    close = get_close_matches(name.lower()[:100], by_lowercase, n=1, cutoff=0.6)
+    if close:
+        hint = f"did you mean '{by_lowercase[close[0]]}'?"
+    else:
+        hint = f"the choices are {', '.join(names)}" if names else "there are none here"
+    return InputError(f"unknown {kind} {quoted(name)}; {hint}")
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Says where an error arose."""
+    try:
+        yield
+    except DeriveError as error:
+        if str(error).startswith(f"{place} "):
+            raise
+        raise type(error)(f"{place}: {error}") from None

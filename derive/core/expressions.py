@@ -1,0 +1,182 @@
+"""Building and rewriting SymPy expressions without setting off huge evaluations."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
+from itertools import chain, count
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+RANGED = (sp.Sum, sp.Product)
+UNDEFINED = (sp.zoo, sp.nan)
+
+_LONGEST_WORKED_OUT_BITS = 256
+_LARGEST_WORKED_OUT_FACTORIAL = 20
+_INDEX_NAMES = ("n", "k", "j", "i", "m")
+
+
+def new_index(name: str = "k") -> sp.Dummy:
+    """Every sum gets a bound index of its own, so that substitution never captures one."""
+    return sp.Dummy(name, integer=True)
+
+
+def ranged(kind: type, term: sp.Expr, index: sp.Symbol, low: Any, high: Any) -> sp.Expr:
+    """A Sum or Product exactly as given. SymPy's constructor would fold cases and multiply out."""
+    node = sp.Expr.__new__(kind, term, sp.Tuple(index, low, high))
+    node.is_commutative = True
+    return node
+
+
+def sum_over(term: sp.Expr, index: sp.Symbol, low: Any, high: Any) -> sp.Expr:
+    bound = new_index(index.name)
+    return ranged(sp.Sum, substitute(term, {index: bound}), bound, low, high)
+
+
+def product_over(term: sp.Expr, index: sp.Symbol, low: Any, high: Any) -> sp.Expr:
+    bound = new_index(index.name)
+    return ranged(sp.Product, substitute(term, {index: bound}), bound, low, high)
+
+
+def indicator(condition: sp.Basic) -> sp.Expr:
+    return sp.Piecewise((1, condition), (0, True))
+
+
+def rebuilt(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
+    if all(new is old for new, old in zip(args, node.args, strict=True)):
+        return node
+    if isinstance(node, RANGED) and len(args) == 2:
+        return ranged(node.func, args[0], *args[1])
+    return node.func(*args)
+
+
+def rewrite(expr: sp.Basic, rule: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:
+    """Applies ``rule`` to every node, leaves first."""
+    done: dict[sp.Basic, sp.Basic] = {}
+
+    def visit(node: sp.Basic) -> sp.Basic:
+        if node not in done:
+            done[node] = rule(rebuilt(node, [visit(argument) for argument in node.args]))
+        return done[node]
+
+    return visit(expr)
+
+
+def substitute(expr: sp.Basic, values: Mapping[Any, Any]) -> sp.Basic:
+    """Replaces symbols by expressions and functions by Lambdas, all at once.
+
+    A long factorial or power of numbers, such as 20000!, stays as written.
+    """
+    held: dict[sp.Dummy, tuple[type, list[sp.Basic]]] = {}
+    done: dict[sp.Basic, sp.Basic] = {}
+
+    def visit(node: sp.Basic) -> sp.Basic:
+        if node not in done:
+            done[node] = sp.S(values[node]) if node in values else replace_inside(node)
+        return done[node]
+
+    def replace_inside(node: sp.Basic) -> sp.Basic:
+        if isinstance(node, sp.Piecewise):
+            return _cases(node, visit)
+        args = [visit(argument) for argument in node.args]
+        if isinstance(node, AppliedUndef) and node.func in values:
+            function = values[node.func]
+            return substitute(function.expr, dict(zip(function.variables, args, strict=True)))
+        if _is_too_long(node, args):
+            placeholder = sp.Dummy(real=True)
+            held[placeholder] = (node.func, args)
+            return placeholder
+        return rebuilt(node, args)
+
+    def restore(node: sp.Basic) -> sp.Basic:
+        if node not in held and not node.has(*held):
+            return node
+        kind, args = held.get(node, (node.func, node.args))
+        args = [restore(argument) for argument in args]
+        if issubclass(kind, sp.Add | sp.Mul | sp.Pow | sp.Function | sp.Rel):
+            return kind(*args, evaluate=False)
+        return rebuilt(node, args)
+
+    result = visit(expr)
+    return restore(result) if held else result
+
+
+def _cases(node: sp.Piecewise, visit: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:
+    """A branch that cannot be taken is not visited: it may well divide by zero."""
+    branches = []
+    for value, condition in node.args:
+        if (condition := visit(condition)) != sp.false:
+            branches.append((visit(value), condition))
+        if condition == sp.true:
+            break
+    return cases(branches)
+
+
+def cases(branches: Sequence[tuple[sp.Expr, sp.Basic]]) -> sp.Expr:
+    """A Piecewise whose conditions keep the form and order in which they were written."""
+    live = [(value, condition) for value, condition in branches if condition != sp.false]
+    ends = [position for position, (_, condition) in enumerate(live) if condition == sp.true]
+    live = live[: ends[0] + 1] if ends else live
+    while ends and len(live) > 1 and live[-2][0] == live[-1][0]:
+        del live[-2]
+    if len(live) == 1 and ends:
+        return sp.S(live[0][0])
+    return sp.Piecewise(*live, evaluate=False) if live else sp.nan
+
+
+def height_bits(number: sp.Rational) -> int:
+    return max(abs(number.p), number.q).bit_length()
+
+
+def _is_too_long(node: sp.Basic, args: list[sp.Basic]) -> bool:
+    if isinstance(node, sp.factorial):
+        return bool(args[0].is_Integer and args[0] > _LARGEST_WORKED_OUT_FACTORIAL)
+    if isinstance(node, sp.binomial):
+        return all(a.is_Rational for a in args) and min(args[1], abs(args[0] - args[1])) > 20
+    if node.is_Pow and args[1].is_Rational and args[1] != -1:
+        coefficient = args[0].as_coeff_Mul()[0]
+        if coefficient.is_Rational and abs(coefficient) not in (0, 1):
+            return height_bits(coefficient) * abs(args[1].p) > _LONGEST_WORKED_OUT_BITS
+    return False
+
+
+def with_named_indices(expr: sp.Basic, taken: Iterable[str] = ()) -> sp.Basic:
+    """Gives each bound index an ordinary name that nothing in its scope has."""
+
+    def visit(node: sp.Basic, used: frozenset[str]) -> sp.Basic:
+        if isinstance(node, RANGED):
+            index, low, high = node.limits[0]
+            names = chain([index.name], _INDEX_NAMES, (f"k{number}" for number in count(1)))
+            named = sp.Symbol(next(name for name in names if name not in used), integer=True)
+            term = visit(node.function, used | {named.name})
+            if not index.is_Dummy:
+                named = index
+            return ranged(node.func, substitute(term, {index: named}), named, low, high)
+        return rebuilt(node, [visit(argument, used) for argument in node.args])
+
+    if not any(node.limits[0][0].is_Dummy for node in expr.atoms(*RANGED)):
+        return expr
+    names = {symbol.name for symbol in expr.atoms(sp.Symbol) if not symbol.is_Dummy}
+    return visit(expr, frozenset({*taken, *names, *(f.__name__ for f in functions_in(expr))}))
+
+
+def functions_in(expr: sp.Basic) -> set[Any]:
+    return {call.func for call in expr.atoms(AppliedUndef)}
+
+
+@lru_cache(maxsize=4096)
+def unknowns_in(expr: sp.Basic) -> frozenset[Any]:
+    return frozenset(expr.free_symbols | functions_in(expr))
+
+
+@lru_cache(maxsize=4096)
+def is_endless(expr: sp.Basic) -> bool:
+    return any(node.limits[0][2] is sp.oo for node in expr.atoms(sp.Sum))
+
+
+def name_of(unknown: Any) -> str:
+    return unknown.name
+
+
+def is_condition(expr: Any) -> bool:
+    return isinstance(expr, sp.logic.boolalg.Boolean) and not isinstance(expr, sp.Expr)

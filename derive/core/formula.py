@@ -1,0 +1,169 @@
+"""A derived result, with its symbolic form, LaTeX, derivation and numbers."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from derive.core.algebra.cases import settled
+from derive.core.algebra.tidy import factored, is_rational_function, simplest
+from derive.core.binding import bind
+from derive.core.derivation import Derivation
+from derive.core.domain import Domain
+from derive.core.errors import EvaluationError, InputError
+from derive.core.expressions import name_of, substitute, unknowns_in, with_named_indices
+from derive.core.limits import MOST_DIGITS
+from derive.core.notation.display import Equation, latex_equations, text_equation
+from derive.core.notation.plain import plain
+from derive.core.parameters import Listed, Value
+from derive.core.quantity import Quantity
+from derive.core.scope import Scope
+from numeric.digits import Digits, to_digits
+from numeric.errors import NumericError
+
+if TYPE_CHECKING:
+    from derive.core.compiled import CompiledFormula
+
+
+class Formula:
+    """One measure of one model. Get it from the model: ``q["L"]``."""
+
+    def __init__(
+        self,
+        name: str,
+        quantity: Quantity,
+        arguments: Mapping[sp.Symbol, sp.Expr],
+        domain: Domain,
+        scope: Scope,
+    ) -> None:
+        self.name = name
+        self._quantity, self._arguments, self._domain, self._scope = (
+            quantity,
+            arguments,
+            domain,
+            scope,
+        )
+
+    def _narrowed(self, domain: Domain) -> "Formula":
+        return Formula(self.name, self._quantity, self._arguments, domain, self._scope)
+
+    def _placed(self, expr: sp.Basic) -> sp.Basic:
+        return substitute(expr, self._arguments)
+
+    @cached_property
+    def _general(self) -> sp.Expr:
+        """In the parameters alone, with the given rates and large sizes still symbols."""
+        return self._placed(self._quantity.expanded)
+
+    @cached_property
+    def expr(self) -> sp.Expr:
+        """A plain SymPy expression in the parameters that have no value."""
+        general = with_named_indices(self._general, (p.name for p in self._domain.parameters))
+        expr = settled(self._domain.specialised(general), self._domain.facts)
+        if expr.free_symbols and is_rational_function(expr) and sp.count_ops(expr) < 200:
+            return simplest([factored(expr), expr])
+        return expr
+
+    @property
+    def symbols(self) -> dict[str, Any]:
+        """The symbols and unknown functions of ``expr``, by name."""
+        return {p.name: p.unknown for p in self._domain.missing(self._general)}
+
+    @property
+    def conditions(self) -> list[str]:
+        """What must hold of the parameters that have no value, beyond their own ranges."""
+        return self._domain.open_conditions
+
+    @property
+    def derivation(self) -> Derivation:
+        return Derivation(f"{self._scope.model_name}: {self.name}", self._quantity.all_steps)
+
+    @cached_property
+    def _equations(self) -> list[Equation]:
+        """The formula, then the named parts that it is written in."""
+        equations: list[Equation] = []
+        for quantity in self._quantity.lineage:
+            symbol = self._placed(quantity.symbol)
+            if not equations or any(e.right.has(symbol) for e in equations if e.right is not None):
+                equations.append(Equation(symbol, self._displayed(quantity)))
+        return equations
+
+    def _displayed(self, quantity: Quantity) -> sp.Expr:
+        parts = {self._placed(part.symbol): self._placed(part.expanded) for part in quantity.parts}
+
+        def concrete(side: sp.Expr) -> sp.Expr:
+            return self._domain.specialised(substitute(side, parts))
+
+        return settled(self._placed(quantity.body), self._domain.facts, concrete)
+
+    def _given_equations(self) -> list[Equation]:
+        used = unknowns_in(sp.Tuple(*(equation.right for equation in self._equations)))
+        values = self._domain.values
+        given = [
+            u
+            for u in sorted(used & values.keys(), key=name_of)
+            if not isinstance(values[u], Listed)
+        ]
+        return [Equation(symbol, values[symbol]) for symbol in given]
+
+    def latex(self) -> str:
+        """The formula, its named parts and the given values, as one display without delimiters."""
+        return latex_equations([*self._equations, *self._given_equations()])
+
+    def __str__(self) -> str:
+        first, *parts = [*self._equations, *self._given_equations()]
+        return "\n".join([text_equation(first), *(text_equation(part, indent=2) for part in parts)])
+
+    __repr__ = __str__
+
+    def _repr_latex_(self) -> str:
+        return f"$$\n{self.latex()}\n$$"
+
+    def _sympy_(self) -> sp.Expr:
+        return self.expr
+
+    @cached_property
+    def _plain(self) -> str:
+        return plain(self.expr)
+
+    def evaluate(self, *, digits: int = 15, **values: Value) -> Digits:
+        """The value as an mpmath number, with ``digits`` correct significant digits.
+
+        >>> import derive
+        >>> print(derive.model("M/M/1")["L"].evaluate(lam="1/7", mu=1, digits=25))
+        0.1666666666666666666666667
+        """
+        require_digits(digits)
+        domain = bind(self._domain, values) if values else self._domain
+        if missing := domain.missing(self._general):
+            names = ", ".join(parameter.name for parameter in missing)
+            raise InputError(f"{self.name} needs a value for {names}")
+        try:
+            return to_digits(domain.calculation(self._general), int(digits))
+        except NumericError as error:
+            raise EvaluationError(f"{self.name} cannot be evaluated here: {error}") from None
+
+    def compile(self, *names: str) -> "CompiledFormula":
+        """A function of the named parameters that broadcasts over arrays and gives doubles.
+
+        With no names, it takes all the parameters that the formula needs, in the model's order.
+
+        >>> import derive
+        >>> derive.model("M/M/c", mu=1)["P_wait"].compile("lam", "c")(0.5, [1, 2])
+        array([0.5, 0.1])
+        """
+        from derive.core.compiled import CompiledFormula
+
+        route = self._quantity.route.mapped(self._placed)
+        return CompiledFormula(self.name, self._general, route, self._domain, names)
+
+
+def require_digits(digits: object) -> None:
+    if (
+        isinstance(digits, bool)
+        or not isinstance(digits, Integral)
+        or not 1 <= int(digits) <= MOST_DIGITS
+    ):
+        raise InputError(f"digits must be a whole number from 1 to {MOST_DIGITS:,}, not {digits}")

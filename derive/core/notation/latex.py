@@ -1,0 +1,163 @@
+"""Writes an expression, or a user's text, as LaTeX that needs only amsmath."""
+
+import re
+import unicodedata
+
+import sympy as sp
+
+from derive.core.expressions import RANGED
+from derive.core.notation.layout import is_measure
+from derive.core.notation.names import GREEK
+from derive.core.notation.printer import Printer, Rate
+
+_LETTERS = {name: "\\lambda" if name == "lam" else f"\\{name}" for name in GREEK.values()}
+_CUSTOMARY = {"Lq": "L_q", "Wq": "W_q", "birth_rate": "\\lambda", "death_rate": "\\mu"}
+_RELATIONS = {"<=": "\\le", ">=": "\\ge", "==": "=", "!=": "\\ne"}
+_TALL = re.compile(r"\\(frac|sum|prod|binom|begin)")
+_ESCAPES = {
+    **{character: f"\\{character}" for character in "#$%&_{}"},
+    **{letter: f"\\ensuremath{{{_LETTERS[name]}}}" for letter, name in GREEK.items()},
+    **{character: f"{{{character}}}" for character in "[]-`"},
+    "\\": "\\textbackslash{}",
+    "^": "\\textasciicircum{}",
+    "~": "\\textasciitilde{}",
+    "<": "\\textless{}",
+    ">": "\\textgreater{}",
+    "|": "\\textbar{}",
+    '"': "''",
+    "–": "--",
+    "—": "---",
+    "’": "'",
+    "−": "\\ensuremath{-}",
+    "≤": "\\ensuremath{\\le}",
+    "≥": "\\ensuremath{\\ge}",
+}
+_ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"'}
+
+
+def latex(expr: sp.Basic) -> str:
+    return _Latex().print(expr)
+
+
+def escaped(text: str) -> str:
+    """Text that stays text. A character that pdflatex has no glyph for shows as its code point."""
+    return "".join(map(_escaped_character, unicodedata.normalize("NFC", " ".join(text.split()))))
+
+
+def _escaped_character(character: str) -> str:
+    if character in _ESCAPES:
+        return _ESCAPES[character]
+    if " " <= character <= "~":
+        return character
+    letter, *accents = unicodedata.normalize("NFD", character)
+    if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
+        return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
+    return f"{{[}}U+{ord(character):04X}{{]}}"
+
+
+def _word(word: str) -> str:
+    if word in _LETTERS:
+        return _LETTERS[word]
+    if word.isascii() and (len(word) == 1 or word.isdigit()):
+        return word
+    if word.isascii():
+        return "\\mathrm{" + word.replace("_", "\\_") + "}"
+    return f"\\text{{{escaped(word)}}}"
+
+
+class _Latex(Printer):
+    def name(self, name: str) -> str:
+        if name in _CUSTOMARY:
+            return _CUSTOMARY[name]
+        match = re.fullmatch(r"([A-Za-z]+)(?:_(\w+)|(\d+))", name, flags=re.ASCII)
+        if match and (len(match[1]) == 1 or match[1] in _LETTERS or match[1] == "Var"):
+            return f"{_word(match[1])}_{{{_word(match[2] or match[3])}}}"
+        return _word(name)
+
+    def word(self, word: str) -> str:
+        return f" \\text{{ {word} }} "
+
+    def grouped(self, expr: sp.Basic) -> str:
+        inner = self.text(expr)
+        if expr.has(*RANGED):
+            return f"\\left[{inner}\\right]"
+        return f"\\left({inner}\\right)" if _TALL.search(inner) else f"({inner})"
+
+    def needs_brackets(self, expr: sp.Expr) -> bool:
+        return False
+
+    def is_closed_call(self, expr: sp.Expr) -> bool:
+        return isinstance(expr, sp.core.function.AppliedUndef | sp.binomial | sp.Abs)
+
+    def quotient(self, above: list[sp.Expr], below: list[sp.Expr]) -> str:
+        if not below:
+            return self._side_by_side(above)
+        if not above and len(below) == 1 and below[0].is_Add and below[0].has(*RANGED):
+            return f"{self.grouped(below[0])}^{{-1}}"
+        # Sums, and the P0 that multiplies a weight, stand beside the fraction, not on it.
+        beside = [x for x in above if isinstance(x, sp.Sum | sp.Piecewise) or x.has(sp.Sum)]
+        if len(above) > 1 and not any(map(is_measure, below)):
+            beside = [x for x in above if x in beside or is_measure(x)]
+        if any(x.has(sp.Sum) for x in below):
+            beside = []
+        top = self._level([x for x in above if x not in beside])
+        fraction = f"\\frac{{{top}}}{{{self._level(below)}}}"
+        return f"{fraction}\\,{self._side_by_side(beside)}" if beside else fraction
+
+    def _level(self, factors: list[sp.Expr]) -> str:
+        return self.text(factors[0]) if len(factors) == 1 else self._side_by_side(factors)
+
+    def _side_by_side(self, factors: list[sp.Expr]) -> str:
+        text = ""
+        for position, factor in enumerate(factors, start=1):
+            open_ended = isinstance(factor, (*RANGED, sp.Piecewise)) and position < len(factors)
+            part = self.grouped(factor) if open_ended else self.operand(factor)
+            spaced = text.endswith("!") or part.startswith("\\mathrm") or "\\mathrm" in text[-20:]
+            gap = " \\cdot " if part[0].isdigit() else "\\," if spaced else " "
+            text = f"{text}{gap}{part}" if text else part
+        return text or "1"
+
+    def power(self, base: sp.Expr, exponent: sp.Expr) -> str:
+        if exponent == sp.S.Half:
+            return f"\\sqrt{{{self.text(base)}}}"
+        return f"{self.base(base)}^{{{self.text(exponent)}}}"
+
+    def comparison(self, sides: list[sp.Expr], relations: list[str]) -> str:
+        links = zip(relations, map(self.text, sides[1:]), strict=True)
+        rest = (f" {_RELATIONS.get(relation, relation)} {side}" for relation, side in links)
+        return self.text(sides[0]) + "".join(rest)
+
+    def ranged(self, expr: sp.Expr) -> str:
+        index, low, high = map(self.text, expr.limits[0])
+        sign = "\\sum" if isinstance(expr, sp.Sum) else "\\prod"
+        return f"{sign}_{{{index}={low}}}^{{{high}}} {self.operand(expr.function)}"
+
+    def cases(self, expr: sp.Piecewise) -> str:
+        rows = (
+            f"\\displaystyle {self.text(value)} & "
+            + ("\\text{otherwise}" if when == sp.true else f"\\text{{if }} {self.text(when)}")
+            for value, when in expr.args
+        )
+        return "\\begin{cases} " + " \\\\[2ex] ".join(rows) + " \\end{cases}"
+
+    def call(self, expr: sp.Basic) -> str:
+        if not expr.args:
+            return "\\infty" if expr is sp.oo else sp.latex(expr)
+        first = expr.args[0]
+        if isinstance(expr, Rate):
+            return f"\\frac{{d}}{{dt}} {self.text(first)}"
+        if isinstance(expr, sp.factorial):
+            return f"{self.base(first)}!"
+        if isinstance(expr, sp.binomial):
+            return f"\\binom{{{self.text(first)}}}{{{self.text(expr.args[1])}}}"
+        if isinstance(expr, sp.exp):
+            return "e" if first == 1 else f"e^{{{self.text(first)}}}"
+        if isinstance(expr, sp.Abs):
+            return f"\\left|{self.text(first)}\\right|"
+        builtin = isinstance(expr, sp.Min | sp.Max | sp.log)
+        head = f"\\{expr.func.__name__.lower()}" if builtin else self.name(expr.func.__name__)
+        arguments = sorted(expr.args, key=lambda a: a.is_number) if builtin else expr.args
+        inner = ", ".join(map(self.text, arguments))
+        if not builtin and len(expr.args) == 1 and first.is_integer and not set(head) & {"_", "{"}:
+            return f"{head}_{{{inner}}}"
+        return f"{head}\\left({inner}\\right)" if _TALL.search(inner) else f"{head}({inner})"

@@ -1,0 +1,107 @@
+"""The walk over an expression that the plain and the LaTeX printer share."""
+
+from abc import ABC, abstractmethod
+
+import sympy as sp
+from flint import fmpz
+
+from derive.core.expressions import RANGED, with_named_indices
+from derive.core.notation.layout import fraction, is_negative, negated, ordered_terms
+
+
+class Rate(sp.Function):
+    """The time derivative of its argument, as a derivation displays it."""
+
+
+class Printer(ABC):
+    def print(self, expr: sp.Basic) -> str:
+        return self.text(with_named_indices(expr))
+
+    def text(self, expr: sp.Basic) -> str:
+        if expr.is_Integer:
+            return str(fmpz(expr.p))  # Python's own str refuses very long integers
+        if expr.is_Symbol:
+            return self.name(expr.name)
+        if expr.is_Add:
+            return self._sum(expr)
+        if expr.is_Mul or expr.is_Rational or expr.is_Pow:
+            return self._product(expr)
+        if expr.is_Relational:
+            return self.comparison([expr.lhs, expr.rhs], [expr.rel_op])
+        if isinstance(expr, sp.And) and (chain := _as_chain(expr)):
+            return self.comparison(*chain)
+        if isinstance(expr, sp.And | sp.Or):
+            parts = [self.grouped(a) if isinstance(a, sp.Or) else self.text(a) for a in expr.args]
+            return self.word("and" if isinstance(expr, sp.And) else "or").join(parts)
+        if isinstance(expr, RANGED):
+            return self.ranged(expr)
+        if isinstance(expr, sp.Piecewise):
+            return self.cases(expr)
+        return self.call(sp.exp(1, evaluate=False) if expr == sp.E else expr)
+
+    def _sum(self, expr: sp.Add) -> str:
+        first, *rest = ordered_terms(expr)
+        signed = (
+            f" - {self.operand(negated(term))}" if is_negative(term) else f" + {self.operand(term)}"
+            for term in rest
+        )
+        return self.operand(first) + "".join(signed)
+
+    def _product(self, expr: sp.Expr) -> str:
+        if is_negative(expr):
+            return f"-{self.operand(negated(expr))}"
+        above, below = fraction(expr)
+        if not below and len(above) == 1 and above[0].is_Pow:
+            return self.power(*above[0].args)
+        return self.quotient(above, below)
+
+    def operand(self, expr: sp.Expr) -> str:
+        return self.grouped(expr) if expr.is_Add or self.needs_brackets(expr) else self.text(expr)
+
+    def base(self, expr: sp.Expr) -> str:
+        simple = expr.is_Symbol or (expr.is_Integer and expr >= 0) or self.is_closed_call(expr)
+        return self.text(expr) if simple else self.grouped(expr)
+
+    @abstractmethod
+    def name(self, name: str) -> str: ...
+
+    @abstractmethod
+    def word(self, word: str) -> str: ...
+
+    @abstractmethod
+    def grouped(self, expr: sp.Basic) -> str: ...
+
+    @abstractmethod
+    def needs_brackets(self, expr: sp.Expr) -> bool: ...
+
+    @abstractmethod
+    def is_closed_call(self, expr: sp.Expr) -> bool: ...
+
+    @abstractmethod
+    def quotient(self, above: list[sp.Expr], below: list[sp.Expr]) -> str: ...
+
+    @abstractmethod
+    def power(self, base: sp.Expr, exponent: sp.Expr) -> str: ...
+
+    @abstractmethod
+    def comparison(self, sides: list[sp.Expr], relations: list[str]) -> str: ...
+
+    @abstractmethod
+    def ranged(self, expr: sp.Expr) -> str: ...
+
+    @abstractmethod
+    def cases(self, expr: sp.Piecewise) -> str: ...
+
+    @abstractmethod
+    def call(self, expr: sp.Basic) -> str: ...
+
+
+def _as_chain(both: sp.And) -> tuple[list[sp.Expr], list[str]] | None:
+    """a <= n and n < b, as a <= n < b."""
+    if len(both.args) != 2 or not all(hasattr(part, "lts") for part in both.args):
+        return None
+    for first, second in (both.args, both.args[::-1]):
+        if first.gts == second.lts:
+            relations = [part.rel_op.replace(">", "<") for part in (first, second)]
+            return [first.lts, first.gts, second.gts], relations
+    return None

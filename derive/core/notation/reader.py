@@ -1,0 +1,253 @@
+"""The safe reader: builds a SymPy expression node by node, from known names only."""
+
+from collections import ChainMap
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy as sp
+from lark import Token, Tree
+
+from derive.core.errors import InputError, unknown
+from derive.core.expressions import (
+    RANGED,
+    cases,
+    is_condition,
+    new_index,
+    ranged,
+    rewrite,
+    substitute,
+)
+from derive.core.limits import LARGEST_SIZE
+from derive.core.notation import arithmetic
+from derive.core.notation.grammar import parse
+from derive.core.notation.names import canonical
+
+# A name stands for an expression, or for a callable that takes what is written in its brackets.
+Names = Mapping[str, Any]
+# Gives a meaning to a name that is not known, or None; the flag says that it is being called.
+Inventor = Callable[[str, bool], Any]
+
+_RANGED = {"sum": sp.Sum, "product": sp.Product}
+_INFINITY = ("inf", "oo")
+
+
+def read(text: str, names: Names, invent: Inventor | None = None) -> Any:
+    """An expression, a condition, or a list or dict of them."""
+    try:
+        return _Reader(names, invent).visit(parse(text))
+    except RecursionError:
+        raise InputError(
+            "the expression is nested too deeply, once its names are written out"
+        ) from None
+
+
+def read_arguments(call: Tree[Token], names: Names, invent: Inventor | None = None) -> list[Any]:
+    """What stands between the brackets of a parsed call."""
+    arguments = map(_Reader(names, invent).visit, call.children[1:])
+    return [arithmetic.checked(x) if isinstance(x, sp.Basic) else x for x in arguments]
+
+
+def read_expression(source: Any, names: Names, invent: Inventor | None = None) -> sp.Expr:
+    """``source`` is text, a number, or a SymPy expression, whose symbols are matched by name."""
+    return arithmetic.checked(_expression(read_any(source, names, invent)))
+
+
+def read_condition(source: Any, names: Names, invent: Inventor | None = None) -> sp.Basic:
+    return arithmetic.checked(_condition(read_any(source, names, invent)))
+
+
+def read_any(source: Any, names: Names, invent: Inventor | None = None) -> Any:
+    if isinstance(source, str):
+        return read(source, names, invent)
+    if isinstance(source, sp.Basic):
+        return _Reader(names, invent).adopt(source)
+    if isinstance(source, Mapping):
+        return {read_any(k, names, invent): read_any(v, names, invent) for k, v in source.items()}
+    if isinstance(source, list | tuple) or getattr(source, "ndim", 0) > 0:
+        return [read_any(item, names, invent) for item in source]
+    return exact_number(source)
+
+
+def exact_number(value: Any) -> sp.Rational:
+    """A float is the decimal that it prints as."""
+    if hasattr(value, "ndim"):
+        value = value[()] if hasattr(value, "flat") else value
+    if isinstance(value, bool) or not hasattr(value, "__float__") or isinstance(value, complex):
+        raise InputError(f"expected a number or text, not a {type(value).__name__}")
+    if hasattr(value, "denominator"):
+        return sp.Rational(int(value.numerator), int(value.denominator))
+    if hasattr(value, "_mpf_") and type(value).__name__ == "mpf" and abs(value) < sp.oo:
+        # All of its bits count, unless it is merely a float that mpmath was handed.
+        negative, mantissa, exponent, bits = value._mpf_
+        if bits > 53:
+            return (-1) ** negative * int(mantissa) * arithmetic.power(sp.S(2), sp.S(exponent))
+        value = float(value) if 1e-300 < abs(value) < 1e300 else value
+    text = str(value)
+    if not text.lstrip("+-")[:1].isdigit():
+        raise InputError(f"expected a finite number, not {text}")
+    return arithmetic.decimal(text)
+
+
+def _expression(value: Any, *, infinite: bool = False) -> sp.Expr:
+    if not isinstance(value, sp.Expr):
+        kind = "a condition" if is_condition(value) else "a list"
+        hint = "; group with round brackets" if isinstance(value, list) else ""
+        raise InputError(f"expected a number or formula, not {kind}{hint}")
+    if value in (sp.oo, -sp.oo) and not (infinite and value is sp.oo):
+        raise InputError("inf can only be the upper limit of a sum")
+    return value
+
+
+def _condition(value: Any) -> sp.Basic:
+    if not is_condition(value):
+        raise InputError("expected a condition, such as n < c")
+    return value
+
+
+class _Reader:
+    def __init__(self, names: Names, invent: Inventor | None) -> None:
+        self._names: ChainMap[str, Any] = ChainMap({}, names)  # type: ignore[arg-type]
+        self._invent = invent
+
+    def visit(self, tree: Any) -> Any:
+        return getattr(self, f"_{tree.data}")(*tree.children)
+
+    def _operand(self, tree: Tree[Token]) -> sp.Expr:
+        return _expression(self.visit(tree))
+
+    def _meaning(self, spelling: str, called: bool) -> Any:
+        name = canonical(spelling)
+        if name in self._names:
+            return self._names[name]
+        if name in _INFINITY and not called:
+            return sp.oo
+        if self._invent is not None and (meaning := self._invent(name, called)) is not None:
+            return meaning
+        if name == "e":
+            raise InputError("unknown name 'e'; write exp(x) for the exponential")
+        builtins = [*arithmetic.FUNCTIONS, *_RANGED] if called else []
+        raise unknown("function" if called else "name", spelling, [*self._names, *builtins])
+
+    def _number(self, token: Token) -> sp.Expr:
+        return arithmetic.decimal(token)
+
+    def _name(self, spelling: str) -> Any:
+        meaning = self._meaning(str(spelling), called=False)
+        return meaning if isinstance(meaning, sp.Basic) else meaning()
+
+    def _call(self, token: Token, *arguments: Tree[Token]) -> Any:
+        name = str(token)
+        shadowed = not isinstance(self._names.get(canonical(name), sp.S.One), sp.Basic)
+        if name in _RANGED and not shadowed:
+            return self._ranged(name, arguments)
+        if name in arithmetic.FUNCTIONS and not shadowed:
+            function, fewest, most = arithmetic.FUNCTIONS[name]
+            if not fewest <= len(arguments) <= most:
+                count = f"{fewest} to {most}" if most > fewest else str(most)
+                raise InputError(f"{name} takes {count} argument{'s' * (most > 1)}")
+            return function(*(arithmetic.checked(self._operand(tree)) for tree in arguments))
+        named = [tree.children for tree in arguments if tree.data == "keyword"]
+        keywords = {canonical(str(key)): self._operand(value) for key, value in named}  # type: ignore[arg-type]
+        positional = [self.visit(tree) for tree in arguments if tree.data != "keyword"]
+        return self._apply(name, positional, keywords)
+
+    def _apply(self, name: str, positional: list[Any], keywords: dict[str, sp.Expr]) -> Any:
+        meaning = self._meaning(name, called=True)
+        if isinstance(meaning, sp.Basic):
+            raise InputError(f"{name} is not a function; for a product write {name}*(...)")
+        return meaning(*positional, **keywords)
+
+    def _keyword(self, key: Token, value: Tree[Token]) -> Any:
+        raise InputError(f"{key}=... has no meaning here")
+
+    def _ranged(self, name: str, arguments: tuple[Tree[Token], ...]) -> sp.Expr:
+        if len(arguments) != 4 or arguments[1].data != "name":
+            raise InputError(f"write {name}(term, k, low, high)")
+        term, variable, low, high = arguments
+        index = new_index(canonical(str(variable.children[0])))
+        first, last = self._operand(low), _expression(self.visit(high), infinite=name == "sum")
+        self._names = self._names.new_child({index.name: index})
+        body = self._operand(term)
+        self._names = self._names.parents
+        return _ranged(_RANGED[name], body, index, first, last)
+
+    def _sum(self, first: Tree[Token], *rest: Any) -> sp.Expr:
+        signed = zip(rest[::2], map(self._operand, rest[1::2]), strict=True)
+        return sp.Add(self._operand(first), *(x if sign == "+" else -x for sign, x in signed))
+
+    def _term(self, first: Tree[Token], *rest: Any) -> sp.Expr:
+        marked = zip(rest[::2], map(self._operand, rest[1::2]), strict=True)
+        factors = [self._operand(first), *(x if mark == "*" else 1 / x for mark, x in marked)]
+        return arithmetic.product(factors)
+
+    def _signed(self, sign: Token, operand: Tree[Token]) -> sp.Expr:
+        return -self._operand(operand) if sign == "-" else self._operand(operand)
+
+    def _power(self, base: Tree[Token], exponent: Tree[Token]) -> sp.Expr:
+        return arithmetic.power(*(arithmetic.checked(self._operand(x)) for x in (base, exponent)))
+
+    def _comparison(self, *parts: Any) -> sp.Basic:
+        sides = [arithmetic.checked(self._operand(tree)) for tree in parts[::2]]
+        links = zip(sides, sides[1:], parts[1::2], strict=False)
+        return sp.And(*(sp.Rel(left, right, str(relation)) for left, right, relation in links))
+
+    def _both(self, *parts: Tree[Token]) -> sp.Basic:
+        return sp.And(*(_condition(self.visit(part)) for part in parts))
+
+    def _either(self, *parts: Tree[Token]) -> sp.Basic:
+        return sp.Or(*(_condition(self.visit(part)) for part in parts))
+
+    def _negated(self, part: Tree[Token]) -> sp.Basic:
+        return sp.Not(_condition(self.visit(part))).to_nnf(simplify=False)
+
+    def _conditional(self, value: Any, condition: Any, otherwise: Any) -> sp.Expr:
+        holds = _condition(self.visit(condition))
+        if holds in (sp.true, sp.false):
+            return self._operand(value if holds else otherwise)
+        rest = self._operand(otherwise)
+        later = rest.args if isinstance(rest, sp.Piecewise) else [(rest, sp.true)]
+        return cases([(self._operand(value), holds), *map(tuple, later)])
+
+    def _items(self, *items: Tree[Token]) -> list[Any]:
+        return [self.visit(item) for item in items]
+
+    def _entries(self, *entries: Any) -> dict[sp.Expr, Any]:
+        found = {self._operand(e.children[0]): self.visit(e.children[1]) for e in entries}
+        if len(found) < len(entries):
+            raise InputError("a key appears twice between { and }")
+        return found
+
+    def adopt(self, expr: sp.Basic) -> sp.Basic:
+        """A SymPy expression from outside, rebuilt on our symbols and with exact numbers."""
+        bound: set[sp.Symbol] = set()
+
+        def rename(node: sp.Basic) -> sp.Basic:
+            if not isinstance(node, RANGED):
+                return node
+            term = node.function
+            for variable, low, high in node.limits:
+                bound.add(index := new_index(variable.name))
+                term = _ranged(node.func, substitute(term, {variable: index}), index, low, high)
+            return term
+
+        def match(node: sp.Basic) -> sp.Basic:
+            if node.is_Symbol and node not in bound:
+                return self._name(node.name)
+            if isinstance(node, sp.core.function.AppliedUndef):
+                return self._apply(node.name, list(node.args), {})
+            if node.is_Float:
+                return arithmetic.decimal(str(float(node) if node._prec <= 53 else node))
+            return sp.factorial(node.args[0] - 1) if isinstance(node, sp.gamma) else node
+
+        return rewrite(rewrite(expr, rename), match)
+
+
+def _ranged(kind: type, term: sp.Expr, index: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    length = high - low
+    if any(end.is_Rational and not end.is_Integer for end in (low, high)):
+        raise InputError("the limits of a sum or product must be whole numbers")
+    if length.is_Integer and length > 2 * LARGEST_SIZE:
+        raise InputError(f"a sum or product may have at most {2 * LARGEST_SIZE:,} terms")
+    if length.is_Integer and length < 0:
+        return sp.S.Zero if kind is sp.Sum else sp.S.One
+    return ranged(kind, term, index, low, high)

@@ -1,0 +1,124 @@
+"""A model's parameters, the conditions on them, and the shared vocabulary of symbols."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from derive.core.errors import DomainError
+from derive.core.expressions import name_of
+from derive.core.limits import LARGEST_SIZE
+from derive.core.notation.plain import plain
+from numeric.table import Table
+
+# What a user may give for a parameter: a number, text in the plain syntax, a SymPy expression,
+# or for a function a list. None leaves it a symbol.
+Value = Any
+
+
+def positive(name: str) -> sp.Symbol:
+    return sp.Symbol(name, positive=True)
+
+
+def size(name: str) -> sp.Symbol:
+    return sp.Symbol(name, integer=True, positive=True)
+
+
+def whole(name: str) -> sp.Symbol:
+    return sp.Symbol(name, integer=True, nonnegative=True)
+
+
+def measure(name: str) -> sp.Symbol:
+    return sp.Symbol(name, real=True)
+
+
+def sequence(name: str) -> Any:
+    return sp.Function(name, real=True)
+
+
+n = whole("n")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """``unknown`` is a symbol, whose assumptions are its range, or a function of the state n.
+
+    A function matters for the states in ``span``, and is ``before`` below them.
+    """
+
+    unknown: Any
+    meaning: str = ""
+    example: str | None = None
+    span: tuple[sp.Expr, sp.Expr] | None = None
+    before: sp.Expr | None = None
+
+    @property
+    def name(self) -> str:
+        return name_of(self.unknown)
+
+    @property
+    def is_function(self) -> bool:
+        return not isinstance(self.unknown, sp.Basic)
+
+    @property
+    def range(self) -> str:
+        if self.is_function:
+            return "a function of n"
+        if self.unknown.is_integer:
+            return f"a whole number, {int(bool(self.unknown.is_positive))} or more"
+        if self.unknown.is_positive:
+            return "positive"
+        return "zero or positive" if self.unknown.is_nonnegative else "a real number"
+
+    def require_in_range(self, value: sp.Expr) -> None:
+        symbol = self.unknown
+        if (
+            (symbol.is_integer and not value.is_integer)
+            or (symbol.is_positive and value.is_positive is False)
+            or (symbol.is_nonnegative and value.is_nonnegative is False)
+        ):
+            raise DomainError(f"{self.name} must be {self.range}, not {shown(value)}")
+        if symbol.is_integer and value.is_number and (not value.is_Integer or value > LARGEST_SIZE):
+            raise DomainError(f"{self.name} is too large: the limit is {LARGEST_SIZE:,}")
+
+
+@dataclass(frozen=True)
+class Condition:
+    """``holds`` must be true; with ``over``, for every n from its first to its second entry."""
+
+    holds: sp.Basic
+    problem: str = ""
+    label: str = "the condition"
+    over: tuple[sp.Expr, sp.Expr] | None = None
+
+    def __str__(self) -> str:
+        if self.over is None:
+            return plain(self.holds)
+        return f"{plain(self.holds)} for n = {plain(self.over[0])}..{plain(self.over[1])}"
+
+
+@dataclass(frozen=True)
+class Listed:
+    """A function given by its values at ``start``, ``start`` + 1, ..."""
+
+    table: Table
+    start: sp.Expr
+
+
+def shown(value: Any) -> str:
+    """A parameter's value, exactly, as a user would type it."""
+    if isinstance(value, Listed):
+        return f"[{', '.join(map(shown, value.table.entries))}]"
+    if isinstance(value, sp.Lambda):
+        return plain(value.expr)
+    if value.is_Rational and value.q > 1 and 10**20 % value.q == 0 and abs(value) < 10**20:
+        units, decimals = divmod(abs(value.p) * 10**20 // value.q, 10**20)
+        return f"{'-' * (value.p < 0)}{units}.{decimals:020d}".rstrip("0")
+    return plain(value)
+
+
+def listing(values: dict[str, str]) -> str:
+    return ", ".join(
+        f"{name} = {text if len(text) <= 200 else text[:60] + ' ...'}"
+        for name, text in values.items()
+    )

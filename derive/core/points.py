@@ -1,0 +1,179 @@
+"""Seeded admissible points: small and large sizes, light and heavy loads, and the boundaries."""
+
+import math
+import random
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import combinations
+from typing import Any
+
+import sympy as sp
+
+from derive.core.algebra.facts import NONNEGATIVE, NONPOSITIVE, RELATION_SIGNS, Signs
+from derive.core.algebra.inequalities import as_form, projected
+from derive.core.algebra.polynomials import Stuck, coefficients, numerator_and_denominator
+from derive.core.domain import Domain
+from derive.core.errors import DomainError
+from derive.core.notation.reader import read_expression
+from derive.core.parameters import Parameter, n
+
+_SEED = 20180
+_TRIES_A_POINT = 12
+_REALS = [Fraction(text) for text in "1/2 1 2 3 1/3 1/4 3/2 1/10 8 7/5 5/7".split()]
+# Decreasing, constant, extreme and irregular; each takes its values in [0, 1].
+_FUNCTIONS = [
+    1 / (n + 1),
+    sp.Rational(9, 10) ** n,
+    sp.Rational(1, 3),
+    sp.S.One,
+    sp.S.Zero,
+    (2 + (-1) ** n) / 5,
+    (n**2 + 1) / (2 * n**2 + n + 3),
+]
+
+# slope * symbol + offset, and the signs it may take; None marks a place where a formula changes.
+_Line = tuple[sp.Expr, sp.Expr, Signs | None]
+
+
+def admissible_points(domain: Domain, expr: sp.Basic) -> Iterator[Domain]:
+    """Distinct points with every parameter given, the models' examples first.
+
+    They gather at the places where a conditional, min, max or abs in ``expr`` changes branch.
+    """
+    free = sorted(
+        domain.free, key=lambda p: (p.is_function, not getattr(p.unknown, "is_integer", 0))
+    )
+    symbols = [parameter.unknown for parameter in free if not parameter.is_function]
+    forms = _constraints(domain, symbols) + [(form, None) for form in _landmarks(domain, expr)]
+    lines = {symbol: _lines(forms, symbol, symbols[:i]) for i, symbol in enumerate(symbols)}
+    chance, seen, failures = random.Random(_SEED), set(), 0
+    while failures < _TRIES_A_POINT * (4 if seen else 40):
+        values: dict[Any, Any] = {}
+        for parameter in free:
+            example = _example(parameter) if not seen and not failures else None
+            if parameter.is_function:
+                body = chance.choice(_FUNCTIONS) if example is None else example
+                values[parameter.unknown] = sp.Lambda(n, body)
+            else:
+                here = lines[parameter.unknown]
+                values[parameter.unknown] = _choose(
+                    parameter.unknown, here, values, example, chance, len(seen)
+                )
+        failures += 1
+        if (key := tuple(values.values())) not in seen and (point := _admitted(domain, values)):
+            seen.add(key)
+            failures = 0
+            yield point
+
+
+def _example(parameter: Parameter) -> sp.Expr | None:
+    return None if parameter.example is None else read_expression(parameter.example, {"n": n})
+
+
+def _admitted(domain: Domain, values: dict[Any, Any]) -> Domain | None:
+    point = domain.at(values)
+    try:
+        for parameter in point.parameters:
+            if not parameter.is_function:
+                parameter.require_in_range(point.values[parameter.unknown])
+        return point.validated()
+    except DomainError:
+        return None
+
+
+def _constraints(domain: Domain, symbols: list[sp.Symbol]) -> list[tuple[sp.Expr, Signs | None]]:
+    parts = [part for condition in domain.assumptions for part in sp.And.make_args(condition)]
+    forms: list[tuple[sp.Expr, Signs | None]] = [
+        (part.lhs - part.rhs, RELATION_SIGNS[part.rel_op]) for part in parts if part.is_Relational
+    ]
+    for count in range(1, len(symbols) + 1):
+        rows = projected(domain.facts.rows, frozenset(s for s in symbols[:count] if s.is_integer))
+        forms += [
+            (form, NONNEGATIVE) for form in sorted(map(as_form, rows), key=sp.default_sort_key)
+        ]
+    return list(dict.fromkeys(forms))
+
+
+def _landmarks(domain: Domain, expr: sp.Basic) -> list[sp.Expr]:
+    forms = set()
+    everything = sp.Tuple(expr, *domain.assumptions)
+    for node in everything.atoms(sp.core.relational.Relational, sp.Min, sp.Max, sp.Abs):
+        pairs = combinations(node.args, 2) if len(node.args) > 1 else [(node.args[0], 0)]
+        for form in (left - right for left, right in pairs):
+            if not form.has(sp.Sum, sp.Product):
+                forms.add(domain.specialised(form))
+    return sorted(forms, key=sp.default_sort_key)
+
+
+def _lines(
+    forms: list[tuple[sp.Expr, Signs | None]], symbol: sp.Symbol, earlier: list[sp.Symbol]
+) -> list[_Line]:
+    lines = []
+    for form, signs in forms:
+        if symbol in form.free_symbols and form.free_symbols <= {symbol, *earlier}:
+            try:
+                top = numerator_and_denominator(form)[0] if signs is None else form
+                parts = coefficients(top, symbol)
+            except Stuck:
+                continue
+            if parts is not None and len(parts) == 2:
+                lines.append((parts[1], parts[0], signs))
+    return lines
+
+
+def _choose(
+    symbol: sp.Symbol,
+    lines: list[_Line],
+    values: dict[Any, Any],
+    example: sp.Expr | None,
+    chance: random.Random,
+    count: int,
+) -> sp.Rational:
+    low, high, marks = Fraction(0 if symbol.is_nonnegative else -3), None, []
+    for slope, offset, signs in lines:
+        slope, offset = sp.S(slope.xreplace(values)), sp.S(offset.xreplace(values))
+        if slope.is_Rational and offset.is_Rational and slope != 0:
+            marks.append(root := Fraction(-offset.p * slope.q, offset.q * slope.p))
+            at_least, at_most = (NONNEGATIVE, NONPOSITIVE)[:: 1 if slope > 0 else -1]
+            if signs is not None and signs <= at_least:
+                low = max(low, root)
+            if signs is not None and signs <= at_most:
+                high = root if high is None else min(high, root)
+    if example is not None and low <= example and (high is None or example <= high):
+        return example
+    if symbol.is_integer:
+        options = _whole_options(math.ceil(low), high, marks, chance, count)
+    else:
+        options = _real_options(low, high, marks, chance)
+    inside = [x for x in options if low <= x and (high is None or x <= high)]
+    return sp.Rational(chance.choice([x for x in inside if x or not symbol.is_positive] or [low]))
+
+
+def _whole_options(
+    low: int, high: Fraction | None, marks: list[Fraction], chance: random.Random, count: int
+) -> list[Fraction]:
+    reach = 4 if count < 6 else 12 if count < 16 else 40 if count < 40 else 150
+    options = [low, low + 1, *(low + chance.randint(2, reach) for _ in range(4))]
+    if high is not None and high >= low:
+        options += [math.floor(high), math.floor(high) - 1, chance.randint(low, math.floor(high))]
+    if others := [mark for mark in marks if mark > low and mark != high]:
+        options += [math.floor(chance.choice(others)) + step for step in (-1, 0, 1)]
+    return list(map(Fraction, options))
+
+
+def _real_options(
+    low: Fraction, high: Fraction | None, marks: list[Fraction], chance: random.Random
+) -> list[Fraction]:
+    options = [
+        low,
+        *chance.sample(_REALS, 4),
+        Fraction(chance.randint(1, 60), chance.randint(7, 19)),
+    ]
+    if high is not None:
+        options += [high, *(low + (high - low) * Fraction(part, 16) for part in (1, 7, 15))]
+    elif low > 0:
+        options += [low * Fraction(17, 16), low * 2, low * 5]
+    if marks:
+        mark = chance.choice(marks)
+        options += [mark, mark, mark * Fraction(15, 16), mark * Fraction(17, 16)]
+    return options

@@ -1,0 +1,95 @@
+"""What a method produces: a named result, the parts it is written in, and how it was reached."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from derive.core.derivation import Step
+from derive.core.expressions import substitute
+from derive.core.parameters import Condition, Parameter
+from numeric.vectorized import Kernel
+
+
+@dataclass(frozen=True)
+class Route:
+    """A form of a result that is stable in doubles, in parameters and the kernels' outputs."""
+
+    expr: sp.Expr
+    kernels: tuple[Kernel, ...] = ()
+
+    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "Route":
+        return Route(change(self.expr), tuple(kernel.mapped(change) for kernel in self.kernels))
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """``symbol`` = ``body``, which is written in parameters and the symbols of ``parts``.
+
+    ``variables`` are what it depends on besides the model's parameters, and ``conditions`` what
+    it needs besides the model's. Claims about it are judged only where ``support`` holds.
+    """
+
+    symbol: sp.Expr
+    body: sp.Expr
+    parts: tuple["Quantity", ...] = ()
+    steps: tuple[Step, ...] = ()
+    stable_route: Callable[[], Route | None] | None = None
+    support: sp.Basic = sp.true
+    variables: tuple[Parameter, ...] = ()
+    conditions: tuple[Condition, ...] = ()
+
+    @cached_property
+    def expanded(self) -> sp.Expr:
+        return substitute(self.body, {part.symbol: part.expanded for part in self.parts})
+
+    @cached_property
+    def route(self) -> Route:
+        own = self.stable_route and self.stable_route()
+        if own is not None:
+            return own
+        expr = substitute(self.body, {part.symbol: part.route.expr for part in self.parts})
+        return Route(expr, tuple(dict.fromkeys(k for p in self.parts for k in p.route.kernels)))
+
+    @cached_property
+    def lineage(self) -> list["Quantity"]:
+        """This quantity and all that it is written in, each before its own parts."""
+        everything = [self, *(quantity for part in self.parts for quantity in part.lineage)]
+        return list(dict.fromkeys(reversed(everything)))[::-1]
+
+    @property
+    def all_steps(self) -> list[Step]:
+        return list(
+            dict.fromkeys([*(s for part in self.parts for s in part.all_steps), *self.steps])
+        )
+
+
+def parts_of(body: sp.Basic, candidates: Iterable[Quantity]) -> tuple[Quantity, ...]:
+    return tuple(quantity for quantity in dict.fromkeys(candidates) if body.has(quantity.symbol))
+
+
+Lookup = Callable[[sp.Expr], Quantity]
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A model's entry for one measure. ``derive`` gets the method's solution and the other measures."""
+
+    symbol: sp.Expr
+    meaning: str
+    derive: Callable[[Any, Lookup], Quantity]
+    by_default: bool = True
+
+    @property
+    def name(self) -> str:
+        return self.symbol.name
+
+    @property
+    def arguments(self) -> tuple[sp.Symbol, ...]:
+        return self.symbol.args
+
+    @property
+    def signature(self) -> str:
+        return str(self.symbol)

@@ -1,0 +1,115 @@
+"""The names that a claim may use: a model's parameters and its measures."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy as sp
+
+from derive.core.domain import Domain
+from derive.core.errors import InputError, unknown
+from derive.core.expressions import cases, substitute
+from derive.core.notation.plain import plain
+from derive.core.parameters import Condition, Parameter
+from derive.core.quantity import Measure, Quantity
+
+
+@dataclass(frozen=True)
+class Scope:
+    model_name: str
+    domain: Domain
+    measures: Mapping[str, Measure]
+    quantity: Callable[[sp.Expr], Quantity]
+    # The same model with these parameters left as symbols.
+    freed: Callable[[frozenset[str]], "Scope"]
+
+
+@dataclass
+class Names:
+    """The names of one scope, and the domain that what has been read through them needs."""
+
+    scope: Scope
+    domain: Domain
+    meanings: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for measure in self.scope.measures.values():
+            self.meanings[measure.name] = self._measure(measure)
+        for parameter in self.domain.parameters:
+            self.meanings[parameter.name] = (
+                _function_call(parameter) if parameter.is_function else parameter.unknown
+            )
+
+    def _measure(self, measure: Measure) -> Callable[..., sp.Expr]:
+        def value(*arguments: Any, **changes: sp.Expr) -> sp.Expr:
+            placed = argument_values(measure, arguments)
+            scope = self.scope.freed(frozenset(changes)) if changes else self.scope
+            symbols = {p.name: p for p in scope.domain.parameters if not p.is_function}
+            if wrong := changes.keys() - symbols.keys():
+                raise unknown("parameter", min(wrong), symbols)
+            moved = {symbols[name].unknown: change for name, change in changes.items()}
+            quantity = scope.quantity(measure.symbol)
+            needs = [*quantity.conditions, *(scope.domain.conditions if changes else ())]
+            self._require(needs, [symbols[name] for name in changes], moved)
+            own = [p for p in quantity.variables if p.unknown not in placed]
+            self.domain = self.domain.extended(own)
+            result = substitute(quantity.expanded, moved | placed)
+            below = [x < 0 for formal, x in placed.items() if formal.is_integer]
+            return cases([(sp.S.Zero, sp.Or(*below)), (result, sp.true)])
+
+        return value
+
+    def _require(
+        self, conditions: list[Condition], changed: list[Parameter], moved: dict[Any, Any]
+    ) -> None:
+        """A measure at other parameter values exists only where those are admissible too."""
+        needs = [
+            Condition(
+                substitute(condition.holds, moved),
+                condition.problem,
+                condition.label,
+                condition.over
+                and (substitute(condition.over[0], moved), substitute(condition.over[1], moved)),
+            )
+            for condition in conditions
+        ]
+        for parameter in changed:
+            parameter.require_in_range(value := moved[parameter.unknown])
+            if any(symbol.is_Dummy for symbol in value.free_symbols):
+                raise InputError(f"{parameter.name}=... cannot depend on the index of a sum")
+            if parameter.unknown.is_nonnegative:
+                needs.append(Condition(value > 0 if parameter.unknown.is_positive else value >= 0))
+        self.domain = self.domain.extended(conditions=needs)
+
+
+def argument_values(measure: Measure, arguments: Sequence[Any]) -> dict[sp.Symbol, sp.Expr]:
+    if len(arguments) != len(measure.arguments) or not all(
+        isinstance(a, sp.Expr) for a in arguments
+    ):
+        hint = (
+            f"write {measure.signature}"
+            if measure.arguments
+            else f"for a product write {measure.name}*(...)"
+        )
+        count = len(measure.arguments)
+        raise InputError(
+            f"{measure.name} takes {count or 'no'} argument{'s' * (count != 1)}; {hint}"
+        )
+    for formal, argument in zip(measure.arguments, arguments, strict=True):
+        if formal.is_integer and not argument.is_integer:
+            raise InputError(f"{measure.name} needs a whole number, not {plain(argument)}")
+    return dict(zip(measure.arguments, arguments, strict=True))
+
+
+def _function_call(parameter: Parameter) -> Callable[..., sp.Expr]:
+    def value(*arguments: Any, **named: Any) -> sp.Expr:
+        if named or len(arguments) != 1 or not getattr(arguments[0], "is_integer", False):
+            raise InputError(
+                f"{parameter.name} is a function of the state; write {parameter.name}(n)"
+            )
+        call = parameter.unknown(*arguments)
+        if parameter.span is None or parameter.before is None:
+            return call
+        return cases([(parameter.before, arguments[0] < parameter.span[0]), (call, sp.true)])
+
+    return value

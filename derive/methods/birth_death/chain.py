@@ -1,0 +1,146 @@
+"""A birth-death chain as a model states it, and the conditions under which it has a steady state."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import sympy as sp
+
+from derive.core.algebra.cases import over_range, resolved
+from derive.core.algebra.facts import POSITIVE, Facts, Split
+from derive.core.algebra.polynomials import Stuck, coefficients, numerator_and_denominator
+from derive.core.algebra.tidy import factored
+from derive.core.domain import Domain
+from derive.core.errors import DomainError, InputError
+from derive.core.expressions import cases, functions_in, new_index, substitute
+from derive.core.limits import DEFAULT_TIME_LIMIT
+from derive.core.notation.plain import plain
+from derive.core.parameters import Condition, n
+from derive.core.timeout import within
+
+Result = TypeVar("Result")
+
+k = new_index("n")
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The states are 0..size. The rates are expressions in the state ``n``.
+
+    ``loads`` names quotients of rates, such as (rho, lam/mu), in which results are written.
+    """
+
+    birth: sp.Expr
+    death: sp.Expr
+    size: sp.Expr = sp.oo
+    loads: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
+
+    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "Chain":
+        return replace(
+            self, birth=change(self.birth), death=change(self.death), size=change(self.size)
+        )
+
+    @property
+    def is_finite(self) -> bool:
+        return self.size is not sp.oo
+
+    def up(self, state: sp.Expr) -> sp.Expr:
+        """The birth rate at any whole number: zero where there is no state, or none above it."""
+        inside = sp.And(state >= 0, state < self.size if self.is_finite else True)
+        return cases([(substitute(self.birth, {n: state}), inside), (sp.S.Zero, sp.true)])
+
+    def down(self, state: sp.Expr) -> sp.Expr:
+        inside = sp.And(state >= 1, state <= self.size if self.is_finite else True)
+        return cases([(substitute(self.death, {n: state}), inside), (sp.S.Zero, sp.true)])
+
+    def ratio(self, state: sp.Expr) -> sp.Expr:
+        """The weight of ``state`` + 1 over that of ``state``, for 0 <= state < size."""
+        return substitute(self.birth, {n: state}) / substitute(self.death, {n: state + 1})
+
+    def rate_conditions(self) -> list[Condition]:
+        return [
+            Condition(self.birth >= 0, "a birth rate is negative", over=(sp.S.Zero, self.size - 1)),
+            Condition(self.death > 0, "a death rate is not positive", over=(sp.S.One, self.size)),
+        ]
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turns the algebra's refusals into messages about the rates."""
+    try:
+        yield
+    except Split as split:
+        raise InputError(
+            f"the chain's form depends on the sign of {plain(split.form)}; "
+            "state which it is with an assumption"
+        ) from None
+    except Stuck:
+        raise InputError(
+            "the rates and measures may change form only where n passes a whole number, as in n < c"
+        ) from None
+
+
+def pieces(
+    expr: sp.Basic, low: sp.Expr, high: sp.Expr, facts: Facts
+) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
+    """(first, last, form) for the stretches of ``k`` on which ``expr`` has one form."""
+    with explained():
+        found = over_range(k, low, high, facts, lambda inside: resolved(expr, inside))
+    merged = found[:1]
+    for first, last, form in found[1:]:
+        before = merged[-1]
+        if form == before[2] or (first == last and _same_at(form, before[2], first)):
+            merged[-1] = (before[0], last, before[2])
+        elif before[0] == before[1] and _same_at(form, before[2], before[0]):
+            merged[-1] = (before[0], last, form)
+        else:
+            merged.append((first, last, form))
+    return merged
+
+
+def _same_at(first: sp.Basic, second: sp.Basic, state: sp.Expr) -> bool:
+    return substitute(first, {k: state}) == substitute(second, {k: state})
+
+
+def limiting_ratio(chain: Chain, facts: Facts) -> sp.Expr | None:
+    """The limit of the ratio of successive weights; None if it involves an unknown function."""
+    ratio = pieces(chain.ratio(k), sp.S.Zero, sp.oo, facts)[-1][2]
+    top, bottom = (coefficients(part, k) for part in numerator_and_denominator(ratio))
+    if top is not None and bottom is not None:
+        growth = len(top) - len(bottom)
+        return sp.oo if growth > 0 else sp.S.Zero if growth else factored(top[-1] / bottom[-1])
+    if functions_in(ratio):
+        return None
+    far = sp.Dummy(positive=True)
+    try:
+        limit = within(DEFAULT_TIME_LIMIT, lambda: sp.limit(ratio.xreplace({k: far}), far, sp.oo))
+    except (TimeoutError, NotImplementedError, ValueError, TypeError):
+        limit = sp.nan
+    if limit is not sp.oo and (limit.has(sp.Limit, sp.AccumBounds, sp.nan, sp.oo, sp.zoo, sp.sign)):
+        raise InputError(
+            f"stability cannot be decided: no limit was found for the ratio {plain(ratio)}; "
+            "give its parameters values, or the chain a size"
+        )
+    return limit
+
+
+def stability(chain: Chain, domain: Domain) -> list[Condition]:
+    """By the ratio test the weights have a finite sum if their ratio tends to less than 1."""
+    if chain.is_finite:
+        return []
+    functions = replace(
+        domain, values={u: v for u, v in domain.values.items() if not isinstance(u, sp.Symbol)}
+    )
+    try:
+        limit = limiting_ratio(chain.mapped(functions.specialised), functions.facts)
+    except InputError:
+        limit = limiting_ratio(chain.mapped(domain.specialised), domain.facts)
+    if limit is None:
+        return []
+    if limit.is_number and limit >= 1:
+        verdict = "is unstable" if limit > 1 else "is unstable, or too near it for the ratio test"
+        raise DomainError(f"the queue {verdict}: birth over death rate tends to {plain(limit)}")
+    top, bottom = sp.fraction(limit)
+    condition = top < bottom if Facts().signs(bottom) == POSITIVE else limit < 1
+    return [Condition(condition, "the queue is unstable", "the stability condition")]

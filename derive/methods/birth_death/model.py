@@ -1,0 +1,76 @@
+"""The base of the birth-death models, and the kinds of measure that they declare."""
+
+import sympy as sp
+
+from derive.core.domain import Domain
+from derive.core.model import Model
+from derive.core.parameters import n, sequence
+from derive.core.quantity import Lookup, Measure, Quantity
+from derive.methods.birth_death.chain import Chain
+from derive.methods.birth_death.equations import DISTRIBUTION_AT_T, P, birth_rate, death_rate, drift
+from derive.methods.birth_death.solution import P0, Solution
+
+
+class BirthDeathModel(Model):
+    _chain: Chain
+
+    def _solve(self, domain: Domain) -> Solution:
+        return Solution(self._chain, domain)
+
+
+def mean(
+    symbol: sp.Symbol,
+    meaning: str,
+    of: sp.Expr,
+    *,
+    using: tuple[sp.Symbol, ...] = (),
+    per: sp.Symbol | None = None,
+    cites: str = "",
+    by_default: bool = True,
+) -> Measure:
+    """The stationary mean of ``of``, a function of n, divided by the measure ``per``.
+
+    ``using`` only affects how the result is written: through those means, if it can be.
+    """
+
+    def derive(solution: Solution, lookup: Lookup) -> Quantity:
+        divisor = None if per is None else lookup(per)
+        return solution.mean(symbol, meaning, of, list(map(lookup, using)), divisor, cites)
+
+    return Measure(symbol, meaning, derive, by_default)
+
+
+def _rate(symbol: sp.Expr, meaning: str, upward: bool) -> Measure:
+    def derive(solution: Solution, lookup: Lookup) -> Quantity:
+        rate = solution.chain.up(n) if upward else solution.chain.down(n)
+        return Quantity(
+            symbol, rate, steps=(solution.equations.rates,), support=solution.equations.states
+        )
+
+    return Measure(symbol, meaning, derive, by_default=False)
+
+
+def _forward(solution: Solution, lookup: Lookup) -> Quantity:
+    equations = solution.equations
+    return Quantity(
+        _dp_dt(n),
+        drift(solution.chain, n),
+        steps=(equations.rates, equations.forward),
+        support=equations.states,
+        variables=(DISTRIBUTION_AT_T,),
+    )
+
+
+_dp_dt = sequence("dp_dt")
+
+DISTRIBUTION = (
+    Measure(P(n), "probability that n are present", lambda solution, _: solution.distribution),
+    Measure(P0, "probability that the system is empty", lambda solution, _: solution.empty),
+)
+RATES = (
+    _rate(birth_rate(n), "rate at which n rises by one", upward=True),
+    _rate(death_rate(n), "rate at which n falls by one", upward=False),
+    Measure(
+        _dp_dt(n), "rate of change of p(n), the chance of n at time t", _forward, by_default=False
+    ),
+)

@@ -1,0 +1,264 @@
+"""A birth-death chain, solved: its distribution, and the stationary mean of any function."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import chain as chained
+from itertools import count
+
+import sympy as sp
+
+from derive.core.algebra.tidy import factored, simplest
+from derive.core.derivation import Identity, Step
+from derive.core.domain import Domain
+from derive.core.expressions import RANGED, cases, indicator, substitute, sum_over
+from derive.core.notation.display import Equation
+from derive.core.parameters import measure, n, positive
+from derive.core.quantity import Quantity, Route, parts_of
+from derive.methods.birth_death.chain import Chain, k, limiting_ratio, pieces, stability
+from derive.methods.birth_death.equations import Equations, P, between
+from derive.methods.birth_death.flow import through_known_means
+from derive.methods.birth_death.routes import mean_route, needs_route
+from derive.methods.birth_death.sums import Summer, by_cases
+from derive.methods.birth_death.weights import Piece, in_loads, product_form
+
+P0 = measure("P0")
+
+
+class Solution:
+    def __init__(self, chain: Chain, domain: Domain) -> None:
+        self.domain = domain.extended(conditions=stability(chain, domain))
+        self._shaped = self.domain.structure
+        loads = tuple(load for load in chain.loads if self._shaped.specialised(load[1]) == load[1])
+        self.chain = Chain(
+            *map(self._shaped.specialised, (chain.birth, chain.death, chain.size)), loads
+        )
+        self.equations = Equations(self.chain, self._shaped)
+        self._named = [Quantity(symbol, quotient) for symbol, quotient in loads]
+        self._functions: dict[sp.Expr, sp.Expr] = {P0: indicator(sp.Eq(k, 0))}
+
+    def _expand(self, expr: sp.Expr, more: Sequence[Quantity] = ()) -> sp.Expr:
+        return substitute(expr, {q.symbol: q.expanded for q in (*self._named, *more)})
+
+    def _name(self, ratio: sp.Expr) -> sp.Expr:
+        if known := [quantity.symbol for quantity in self._named if quantity.body == ratio]:
+            return known[0]
+        taken = {p.name for p in self.domain.parameters} | {q.symbol.name for q in self._named}
+        name = next(name for name in chained("r", (f"r{i}" for i in count(2))) if name not in taken)
+        self._named.append(Quantity(positive(name), ratio, parts_of(ratio, self._named)))
+        return self._named[-1].symbol
+
+    def _definitions(self, expr: sp.Basic) -> list[Equation]:
+        return [Equation(q.symbol, q.body) for q in parts_of(expr, self._named)]
+
+    def _tidy(self, expr: sp.Expr) -> sp.Expr:
+        return simplest([factored(in_loads(expr, self.chain)), factored(expr)])
+
+    @cached_property
+    def _pieces(self) -> list[Piece]:
+        return product_form(self.chain, self._shaped.facts)
+
+    @cached_property
+    def _summer(self) -> Summer:
+        in_terms_of_loads = [
+            in_loads(condition, self.chain) for condition in self._shaped.assumptions
+        ]
+        facts = self._shaped.facts.given(in_terms_of_loads)
+        return Summer(self._pieces, facts, self._name, self._expand)
+
+    def _by_state(self, state: sp.Expr, values: list[sp.Expr]) -> sp.Expr:
+        """One value a piece, as a function of a state that is not negative."""
+        ends = [sp.Lt(state, piece.high + 1) for piece in self._pieces[:-1]]
+        ends.append(sp.Le(state, self.chain.size) if self.chain.is_finite else sp.true)
+        return cases([*zip(values, ends, strict=True), (sp.S.Zero, sp.true)])
+
+    def _weight(self, state: sp.Expr) -> sp.Expr:
+        return self._expand(self._by_state(state, [piece.at(state) for piece in self._pieces]))
+
+    def _raw_total(self, function: sp.Expr) -> sp.Expr:
+        """What a closed form is checked against: the sum as defined, with nothing done to it."""
+        return sum_over(function * self._weight(k), k, 0, self.chain.size)
+
+    @cached_property
+    def _first_steps(self) -> tuple[Step, ...]:
+        displayed = [
+            Equation(P(piece.low), piece.at(piece.low) * P0)
+            if piece.low == piece.high
+            else Equation(P(n), piece.at(n) * P0, between(piece.low, piece.high))
+            for piece in self._pieces
+            if piece.high != 0
+        ]
+        displayed += self._definitions(sp.Tuple(*(piece.weight for piece in self._pieces)))
+        steps = self.equations
+        product = steps.product_form(displayed, sp.Lambda(k, self._weight(k)))
+        return (
+            steps.rates,
+            steps.forward,
+            steps.balance,
+            steps.cuts,
+            product,
+            *self._stability_steps(),
+        )
+
+    def _stability_steps(self) -> list[Step]:
+        if self.chain.is_finite:
+            return []
+        limit = limiting_ratio(self.chain, self._shaped.facts)
+        cites = (
+            "a birth-death chain is positive recurrent exactly when its weights have a finite sum"
+        )
+        if limit is None:
+            total = sp.Lt(
+                sum_over(self._pieces[-1].weight, k, self._pieces[-1].low, sp.oo),
+                sp.oo,
+                evaluate=False,
+            )
+            return [
+                Step(
+                    "A steady state needs the weights to have a finite sum.",
+                    (Equation(total),),
+                    self._shaped,
+                    cites=cites,
+                )
+            ]
+        ratio, far = self._expand(self._pieces[-1].ratio), sp.Dummy(positive=True)
+        return [
+            Step(
+                "The ratio of successive weights has a limit. If that is below 1, the weights have a finite sum and the queue is stable.",
+                (Equation(sp.Lt(limit, 1, evaluate=False)),),
+                self._shaped,
+                lambda: [Identity(limit, sp.limit(ratio.xreplace({k: far}), far, sp.oo))],
+                "the limit is taken a second way, from the product form",
+                cites,
+            )
+        ]
+
+    def _route(
+        self, expanded: sp.Expr, function: sp.Expr, vanishes_from: sp.Expr | None = None
+    ) -> Route:
+        route = needs_route(expanded) and mean_route(
+            self.chain, self._shaped.facts, function, vanishes_from
+        )
+        return route or Route(expanded)
+
+    @cached_property
+    def empty(self) -> Quantity:
+        """P0, by normalisation."""
+        body = by_cases(1 / self._summer.total(sp.S.One), _closed_if_short)
+        parts = parts_of(body, self._named)
+        ratios = [e for e in self._definitions(body) if e.left not in dict(self.chain.loads)]
+        expanded = self._expand(body)
+        step = Step(
+            "The probabilities add up to 1, which fixes that of the empty system.",
+            (Equation(P0, body), *ratios),
+            self._shaped,
+            lambda: [Identity(expanded * self._raw_total(sp.S.One), sp.S.One)],
+            "the probabilities, summed state by state, give 1",
+        )
+        return Quantity(
+            P0,
+            body,
+            parts,
+            (*self._first_steps, step),
+            lambda: self._route(expanded, self._functions[P0], sp.S.One),
+        )
+
+    def _times_empty(self, total: sp.Expr) -> tuple[sp.Expr, bool]:
+        """total * P0, and whether it was shorter with P0 written out."""
+        named = by_cases(total, lambda side: side * P0)
+        if total.has(*RANGED) or self.empty.body.has(*RANGED):
+            return named, False
+        closed = by_cases(total * self.empty.body, factored)
+        short = sp.count_ops(closed) <= sp.count_ops(total) + sp.count_ops(self.empty.body) + 1
+        return (closed, True) if short else (named, False)
+
+    @cached_property
+    def distribution(self) -> Quantity:
+        values = [piece.at(n) * P0 for piece in self._pieces]
+        if (
+            len(values) == 1
+            and not self.empty.body.has(*RANGED, sp.Piecewise)
+            and sp.count_ops(self.empty.body) < 5
+        ):
+            values = [self._pieces[0].at(n) * self.empty.body]
+        body = self._by_state(n, values)
+        expanded = self._expand(body, [self.empty])
+        return Quantity(
+            P(n),
+            body,
+            parts_of(body, [self.empty, *self._named]),
+            self.empty.steps,
+            lambda: self._route(expanded, indicator(sp.Eq(k, n)), n + 1),
+            self.equations.states,
+        )
+
+    def mean(
+        self,
+        symbol: sp.Expr,
+        meaning: str,
+        of: sp.Expr,
+        using: Sequence[Quantity] = (),
+        per: Quantity | None = None,
+        cites: str = "",
+    ) -> Quantity:
+        """The stationary mean of a function of n, divided by ``per``.
+
+        Unless it closes, it is written through the means in ``using`` where that is possible.
+        """
+        function = substitute(self._shaped.specialised(of), {n: k})
+        facts, divisor = self._shaped.facts, sp.S.One if per is None else per.symbol
+        if per is None:
+            self._functions[symbol] = function
+        constant, varying = function.as_independent(k, as_Add=False)
+        body, closed = self._times_empty(self._summer.total(varying))
+        body, sentence = by_cases(constant * body / divisor, lambda side: side), f"The {meaning}."
+        if using and not closed:
+            known = {quantity.symbol: self._functions[quantity.symbol] for quantity in using}
+            combination = through_known_means(self.chain, facts, function, known, self._tidy)
+            if combination is not None:
+                body = combination / divisor
+                sentence = f"The {meaning} follows from the means already found, as births and deaths are equally frequent."
+        others = [self.empty, *using, *([per] if per else [])]
+        expanded = self._expand(body, others)
+        scale = sp.S.One if per is None else per.expanded
+        step = Step(
+            sentence,
+            (Equation(symbol, self._definition(function) / divisor), Equation(symbol, body)),
+            self._shaped,
+            lambda: [Identity(expanded * scale, self.empty.expanded * self._raw_total(function))],
+            "it equals the defining sum",
+            cites,
+        )
+
+        def route() -> Route:
+            if per is None or not needs_route(expanded):
+                return self._route(expanded, function)
+            own = self._route(expanded * scale, function)
+            return Route(own.expr / per.route.expr, (*own.kernels, *per.route.kernels))
+
+        parts = parts_of(body, [*others, *self._named])
+        return Quantity(
+            symbol,
+            body,
+            parts,
+            (*self.empty.steps, *(s for q in parts for s in q.all_steps), step),
+            route,
+        )
+
+    def _definition(self, function: sp.Expr) -> sp.Expr:
+        stretches = pieces(function, sp.S.Zero, self.chain.size, self._shaped.facts)
+        return sp.Add(
+            *(
+                substitute(form * P(k), {k: low})
+                if low == high
+                else sum_over(form * P(k), k, low, high)
+                for low, high, form in stretches
+                if form != 0
+            )
+        )
+
+
+def _closed_if_short(expr: sp.Expr) -> sp.Expr:
+    if expr.has(*RANGED, sp.Piecewise):
+        return expr
+    closed = factored(expr)
+    return closed if len(closed.free_symbols) == 1 else simplest([closed, expr])

@@ -1,0 +1,60 @@
+"""Measures that are defined by other measures, whatever method derived those."""
+
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from derive.core.algebra.tidy import factored, is_rational_function
+from derive.core.derivation import Identity, Step
+from derive.core.domain import Domain
+from derive.core.expressions import substitute
+from derive.core.notation.display import Equation
+from derive.core.quantity import Lookup, Measure, Quantity, parts_of
+
+LITTLE = "Little's law, which holds since the system is stationary and both means are finite"
+PASTA = "arrivals see time averages, since they form a Poisson process"
+
+_SHORT_ENOUGH = 14
+
+
+def defined(
+    symbol: sp.Expr, meaning: str, body: sp.Expr, *, cites: str = "", by_default: bool = True
+) -> Measure:
+    """``body`` is in parameters and other measures. ``cites`` is the theorem behind it, if any."""
+
+    def derive(solution: Any, lookup: Lookup) -> Quantity:
+        domain: Domain = solution.domain.structure
+        known = {parameter.unknown for parameter in domain.parameters} | set(symbol.args)
+        named = [
+            *(body.free_symbols - known),
+            *(c for c in body.atoms(AppliedUndef) if c.func not in known),
+        ]
+        parts = tuple(map(lookup, sorted(named, key=sp.default_sort_key)))
+        shaped = domain.specialised(body)
+        equations = [Equation(symbol, shaped)]
+        whole = substitute(shaped, {part.symbol: part.expanded for part in parts})
+        short = factored(whole) if parts and is_rational_function(whole) else None
+        if short is None or sp.count_ops(short) > _SHORT_ENOUGH:
+            step = Step(f"The {meaning}.", tuple(equations), domain, cites=cites)
+            result, used = shaped, parts
+        else:
+            step = Step(
+                f"The {meaning}.",
+                (*equations, Equation(symbol, short)),
+                domain,
+                lambda: [Identity(short, whole)],
+                "the two forms are equal",
+                cites,
+            )
+            result, used = short, ()
+        return Quantity(
+            symbol,
+            result,
+            parts_of(result, used),
+            (*(s for part in parts for s in part.all_steps), step),
+            support=sp.And(*(part.support for part in parts)),
+            conditions=tuple(c for part in parts for c in part.conditions),
+        )
+
+    return Measure(symbol, meaning, derive, by_default)

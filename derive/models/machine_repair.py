@@ -1,0 +1,57 @@
+"""The machine-repair (machine-interference) model, M/M/c/N/N."""
+
+import sympy as sp
+
+from derive.core.parameters import Condition, Parameter, Value, measure, n, sequence
+from derive.methods.birth_death.chain import Chain
+from derive.methods.birth_death.equations import P
+from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
+from derive.methods.birth_death.solution import P0
+from derive.methods.definitions import defined
+from derive.models._vocabulary import (
+    LOAD,
+    OFFERED_LOAD,
+    L,
+    Lq,
+    N,
+    c,
+    lam,
+    lam_eff,
+    mu,
+    queue_length,
+    waiting_times,
+)
+
+L_up, L_repair = measure("L_up"), measure("L_repair")
+P_arrival = sequence("P_arrival")
+
+
+class MachineRepair(BirthDeathModel):
+    """N machines, each failing at rate lam while it runs, and c exponential repairers."""
+
+    name = "machine-repair"
+    _parameters = (
+        Parameter(N, "number of machines", "10"),
+        Parameter(c, "number of repairers", "2"),
+        Parameter(lam, "failure rate of one running machine", "1/2"),
+        Parameter(mu, "repair rate of one repairer", "1"),
+    )
+    _conditions = (Condition(c <= N, "there are more repairers than machines"),)
+    _chain = Chain(birth=(N - n) * lam, death=sp.Min(n, c) * mu, size=N, loads=(LOAD,))
+    _measures = (
+        *DISTRIBUTION,
+        mean(L, "mean number of machines down", n, using=(P0, Lq)),
+        queue_length(c, using=(P0,)),
+        mean(L_up, "mean number of machines running", N - n, using=(P0, L)),
+        mean(L_repair, "mean number of machines under repair", sp.Min(n, c), using=(P0, L_up)),
+        mean(lam_eff, "rate of failures", (N - n) * lam, using=(P0, L_up)),
+        *waiting_times(lam_eff),
+        defined(P_arrival(n), "share of failures that find n machines down", (N - n) * P(n) / L_up),
+        OFFERED_LOAD,
+        *RATES,
+    )
+
+    def __init__(
+        self, *, N: Value = None, c: Value = None, lam: Value = None, mu: Value = None
+    ) -> None:
+        super().__init__(N=N, c=c, lam=lam, mu=mu)

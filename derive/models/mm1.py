@@ -1,0 +1,37 @@
+"""The M/M/1 queue."""
+
+from derive.core.parameters import Value, n
+from derive.methods.birth_death.chain import Chain
+from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
+from derive.models._vocabulary import (
+    ARRIVAL_RATE,
+    LOAD,
+    OFFERED_LOAD,
+    SERVICE_RATE,
+    L,
+    chance_to_wait,
+    lam,
+    mu,
+    queue_length,
+    waiting_times,
+)
+
+
+class MM1(BirthDeathModel):
+    """Poisson arrivals, one exponential server, unlimited waiting room."""
+
+    name = "M/M/1"
+    _parameters = (ARRIVAL_RATE, SERVICE_RATE)
+    _chain = Chain(birth=lam, death=mu, loads=(LOAD,))
+    _measures = (
+        *DISTRIBUTION,
+        mean(L, "mean number present", n),
+        queue_length(servers=1),
+        *waiting_times(lam),
+        chance_to_wait(n >= 1),
+        OFFERED_LOAD,
+        *RATES,
+    )
+
+    def __init__(self, *, lam: Value = None, mu: Value = None) -> None:
+        super().__init__(lam=lam, mu=mu)

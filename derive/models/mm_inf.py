@@ -1,0 +1,40 @@
+"""The M/M/inf queue."""
+
+import sympy as sp
+
+from derive.core.parameters import Value, n
+from derive.methods.birth_death.chain import Chain
+from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
+from derive.models._vocabulary import (
+    ARRIVAL_RATE,
+    LOAD,
+    OFFERED_LOAD,
+    SERVICE_RATE,
+    L,
+    Lq,
+    chance_to_wait,
+    lam,
+    mu,
+    waiting_times,
+)
+
+
+class MMInf(BirthDeathModel):
+    """Poisson arrivals, each served at once by an exponential server of its own."""
+
+    name = "M/M/inf"
+    _aliases = ("M/M/infinity",)
+    _parameters = (ARRIVAL_RATE, SERVICE_RATE)
+    _chain = Chain(birth=lam, death=n * mu, loads=(LOAD,))
+    _measures = (
+        *DISTRIBUTION,
+        mean(L, "mean number present", n),
+        mean(Lq, "mean number waiting", sp.S.Zero),
+        *waiting_times(lam),
+        chance_to_wait(sp.false),
+        OFFERED_LOAD,
+        *RATES,
+    )
+
+    def __init__(self, *, lam: Value = None, mu: Value = None) -> None:
+        super().__init__(lam=lam, mu=mu)

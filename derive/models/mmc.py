@@ -1,0 +1,42 @@
+"""The M/M/c queue: Erlang's delay model."""
+
+import sympy as sp
+
+from derive.core.parameters import Value, n
+from derive.methods.birth_death.chain import Chain
+from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
+from derive.models._vocabulary import (
+    ARRIVAL_RATE,
+    LOAD,
+    OFFERED_LOAD,
+    SERVERS,
+    SERVICE_RATE,
+    L,
+    Lq,
+    c,
+    chance_to_wait,
+    lam,
+    mu,
+    queue_length,
+    waiting_times,
+)
+
+
+class MMc(BirthDeathModel):
+    """Poisson arrivals, c exponential servers, unlimited waiting room (Erlang C)."""
+
+    name = "M/M/c"
+    _parameters = (ARRIVAL_RATE, SERVICE_RATE, SERVERS)
+    _chain = Chain(birth=lam, death=sp.Min(n, c) * mu, loads=(LOAD,))
+    _measures = (
+        *DISTRIBUTION,
+        mean(L, "mean number present", n, using=(Lq,)),
+        queue_length(c),
+        *waiting_times(lam),
+        chance_to_wait(n >= c),
+        OFFERED_LOAD,
+        *RATES,
+    )
+
+    def __init__(self, *, lam: Value = None, mu: Value = None, c: Value = None) -> None:
+        super().__init__(lam=lam, mu=mu, c=c)

@@ -1,0 +1,179 @@
+"""A birth-death chain with the user's own rates."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import sympy as sp
+
+from derive.core import parameters as kinds
+from derive.core.errors import InputError, located, quoted
+from derive.core.expressions import indicator, is_condition
+from derive.core.notation.names import canonical
+from derive.core.notation.reader import read_any, read_condition, read_expression
+from derive.core.parameters import Condition, Parameter, Value, n
+from derive.core.quantity import Measure
+from derive.methods.birth_death.chain import Chain
+from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
+from derive.models._vocabulary import (
+    LOAD,
+    OFFERED_LOAD,
+    L,
+    lam,
+    lam_eff,
+    mu,
+    queue_length,
+    waiting_times,
+)
+
+
+class BirthDeath(BirthDeathModel):
+    """A chain on the states n = 0..size, solved by the same method as the built-in models.
+
+    The rates are text in the plain syntax, or SymPy expressions, in the state ``n``. Every other
+    name is a parameter: a whole number if it is in ``size``, ``servers`` or ``integers`` or is
+    compared with n; an unknown function if it is called; and otherwise a positive real.
+
+    ``servers`` adds Lq and Wq. ``measures`` adds the stationary mean of each expression, or the
+    probability of each condition. ``assume`` is a condition on the parameters. The remaining
+    keywords give parameters their values.
+
+    >>> print(BirthDeath(birth="lam/(n + 1)", death="mu")["P(n)"])
+    P(n) = rho^n*exp(-rho)/factorial(n)
+      rho = lam/mu
+    """
+
+    def __init__(
+        self,
+        birth: Value,
+        death: Value,
+        size: Value = None,
+        *,
+        servers: Value = None,
+        measures: Mapping[str, Value] | None = None,
+        assume: Value = None,
+        integers: Iterable[str] = (),
+        **values: Value,
+    ) -> None:
+        whole = set(map(canonical, [integers] if isinstance(integers, str) else integers))
+        self._definition = dict(
+            birth=birth,
+            death=death,
+            size=size,
+            servers=servers,
+            measures=measures,
+            assume=assume,
+            integers=whole,
+        )
+        self.name = "birth-death"
+        endless = size is None or size in ("inf", "oo") or size == float("inf")
+        counts = {"size": None if endless else size, "servers": servers}
+        counts = {place: source for place, source in counts.items() if source is not None}
+        sources = {"birth": birth, "death": death, **counts}
+        own = {_measure_name(name): source for name, source in (measures or {}).items()}
+        if clash := own.keys() & sources.keys():
+            raise InputError(f"{min(clash)} cannot be a measure's name")
+
+        first = _Reading(whole).of(sources | own)
+        whole |= {s.name for place in counts for s in first[place].free_symbols}
+        whole |= {
+            s.name for expr in first.values() for t in _thresholds(expr) for s in t.free_symbols
+        }
+        reading = _Reading(whole)
+        read = reading.of(sources | own)
+        for place in counts:
+            if read[place].has(n):
+                raise InputError(f"{place} cannot depend on the state n")
+            Parameter(kinds.size(place)).require_in_range(read[place])
+
+        self._parameters = tuple(Parameter(unknown) for unknown in reading.found.values())
+        has_load = {lam, mu} <= set(reading.found.values()) and "rho" not in reading.found
+        self._chain = Chain(
+            read["birth"], read["death"], read.get("size", sp.oo), (LOAD,) * has_load
+        )
+        self._conditions = (*self._range_conditions(read), *self._chain.rate_conditions())
+        if assume is not None:
+            with located("assume"):
+                holds = read_condition(assume, {p.name: p.unknown for p in self._parameters})
+            self._conditions = (*map(Condition, sp.And.make_args(holds)), *self._conditions)
+        standard = (
+            *self._standard_measures(read.get("servers")),
+            *[OFFERED_LOAD] * has_load,
+            *RATES,
+        )
+        if clash := own.keys() & {measure.name for measure in standard}:
+            raise InputError(f"{min(clash)} is a measure already; choose another name")
+        self._measures = (
+            *standard,
+            *(
+                mean(kinds.measure(name), f"stationary mean called {name}", read[name])
+                for name in own
+            ),
+        )
+        self._start(values)
+
+    def _range_conditions(self, read: dict[str, sp.Expr]) -> list[Condition]:
+        """A threshold is taken to be one of the states, as c is in M/M/c/K."""
+        size = self._chain.size
+        marks = {mark for expr in read.values() for mark in _thresholds(expr)}
+        marks |= {read["servers"]} if "servers" in read else set()
+        bounds = [mark >= 0 for mark in marks] + [size >= 1]
+        bounds += [mark <= size for mark in marks if size is not sp.oo]
+        unsettled = [bound for bound in bounds if bound not in (sp.true, sp.false)]
+        return [
+            Condition(bound, "a threshold is not a state")
+            for bound in sorted(unsettled, key=sp.default_sort_key)
+        ]
+
+    def _standard_measures(self, servers: sp.Expr | None) -> list[Measure]:
+        time_in_system, time_waiting = waiting_times(lam_eff)
+        queue = [] if servers is None else [queue_length(servers), time_waiting]
+        births = mean(lam_eff, "mean rate of births", self._chain.up(n))
+        return [*DISTRIBUTION, mean(L, "mean number present", n), births, time_in_system, *queue]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(BirthDeath, **self._definition, **self._values), ()
+
+
+def _measure_name(name: str) -> str:
+    if not isinstance(name, str) or not name.isidentifier() or name.startswith("_"):
+        raise InputError(
+            f"{quoted(str(name))} cannot be a measure's name; use letters, digits and _"
+        )
+    return canonical(name)
+
+
+class _Reading:
+    def __init__(self, whole: set[str]) -> None:
+        self._whole = whole
+        self.found: dict[str, Any] = {}
+
+    def of(self, sources: Mapping[str, Value]) -> dict[str, sp.Expr]:
+        read = {}
+        for place, source in sources.items():
+            with located(place):
+                value = read_any(source, {"n": n}, self._invent)
+                value = indicator(value) if is_condition(value) else value
+                read[place] = read_expression(value, {"n": n}, self._invent)
+        return read
+
+    def _invent(self, name: str, called: bool) -> Any:
+        kind = kinds.sequence if called else kinds.size if name in self._whole else kinds.positive
+        if self.found.setdefault(name, kind(name)) != kind(name):
+            raise InputError(
+                f"{name} is used both as a number and as a function; a product needs a *"
+            )
+        return self.found[name]
+
+
+def _thresholds(expr: sp.Basic) -> list[sp.Expr]:
+    """What n is compared with."""
+    found = []
+    for node in expr.atoms(sp.core.relational.Relational, sp.Min, sp.Max):
+        for left, right in combinations(node.args, 2):
+            if abs(slope := (form := sp.expand(left - right)).coeff(n)) == 1:
+                mark = sp.expand(n - form / slope)
+                if all(term.as_coeff_Mul()[1].is_Atom for term in sp.Add.make_args(mark)):
+                    found.append(mark)
+    return found

@@ -1,0 +1,3 @@
+"""Readers of the files that users write."""
+
+__all__: list[str] = []

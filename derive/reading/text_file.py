@@ -1,0 +1,40 @@
+"""Reads a text file as people save it: with any line ending, and in UTF-8, -16 or -32."""
+
+import codecs
+from pathlib import Path
+
+from derive.core.errors import InputError
+from derive.core.limits import LARGEST_FILE_BYTES
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, most_bytes: int = LARGEST_FILE_BYTES) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(most_bytes + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    if len(data) > most_bytes:
+        raise InputError(f"the file is larger than the limit of {most_bytes:,} bytes")
+    try:
+        text = data.decode(_encoding(data))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not in UTF-8 or UTF-16; save the file as UTF-8") from None
+    # Ctrl-Z ends a file in some old Windows tools.
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if 0 in data[:2]:  # UTF-16 without a mark, whose first character is ASCII
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8"

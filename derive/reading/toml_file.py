@@ -1,0 +1,64 @@
+"""Reads a TOML file, and checks the keys and types of its tables."""
+
+import re
+import tomllib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from derive.core.errors import InputError, unknown
+from derive.reading.text_file import read_text
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A decimal is kept as the text written, so that neither a digit nor a final zero is lost."""
+    text = read_text(path).replace("\u00a0", " ")
+    try:
+        return tomllib.loads(text, parse_float=lambda number: number.replace("_", ""))
+    except RecursionError:
+        raise InputError("the file is nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"this is not valid TOML: {error}{_hint(text, str(error))}") from None
+
+
+def _hint(text: str, message: str) -> str:
+    place = re.search(r"line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    if set(line) & set("“”‘’"):
+        return "; use straight quotes"
+    if "\\" in line:
+        return "; text with a backslash needs single quotes"
+    if re.search(r"=\s*[^\s\"'\[{]", line):
+        return '; a formula or fraction needs quotes, as in "1/2", and a decimal needs a point'
+    return ""
+
+
+def with_keys(value: Any, allowed: Collection[str]) -> dict[str, Any]:
+    """A table of these keys only, in any letter case."""
+    found: dict[str, Any] = {}
+    for key, entry in table(value).items():
+        if key.lower() not in allowed:
+            raise unknown("key", key, allowed)
+        if key.lower() in found:
+            raise InputError(f"the key {key.lower()} appears twice")
+        found[key.lower()] = entry
+    return found
+
+
+def table(value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError("expected a table of key = value lines")
+    return value
+
+
+def text_at(entries: dict[str, Any], key: str) -> str | None:
+    value = entries.get(key)
+    if value is not None and type(value) not in (str, int):
+        raise InputError(f"{key} must be text in quotes")
+    return None if value is None else str(value)
+
+
+def line_at(entries: dict[str, Any], key: str) -> str:
+    """Free text, on one line and without control characters."""
+    text = text_at(entries, key) or ""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())

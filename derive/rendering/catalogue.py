@@ -1,0 +1,62 @@
+"""The report of ``derive list``."""
+
+import inspect
+from typing import Any
+
+from derive.core.model import Model
+from derive.core.notation.display import markdown_escaped, paragraph
+from derive.rendering.formats import as_csv, as_json, markdown_table, text_table
+
+
+def _summary(kind: type[Model]) -> str:
+    return (inspect.getdoc(kind) or "").partition("\n")[0]
+
+
+def _entry(kind: type[Model]) -> dict[str, Any]:
+    return {
+        "name": kind.name,
+        "description": " ".join((inspect.getdoc(kind) or "").split()),
+        "parameters": {p.name: f"{p.meaning} ({p.range})" for p in kind._parameters},
+        "measures": {measure.signature: measure.meaning for measure in kind._measures},
+    }
+
+
+def render_catalogue(kinds: list[type[Model]], output_format: str) -> str:
+    if output_format == "json":
+        return as_json({"models": list(map(_entry, kinds))})
+    header = ("model", "parameters", "description")
+    rows = [(k.name, " ".join(p.name for p in k._parameters), _summary(k)) for k in kinds]
+    if output_format == "csv":
+        return as_csv(header, rows)
+    if output_format == "markdown":
+        return markdown_table(header, rows)
+    blocks = (
+        f"{name}  ({parameters})\n{paragraph(text, '    ')}" for name, parameters, text in rows
+    )
+    return "\n".join(blocks) + "\n\nFor a model's parameters and measures: derive list MODEL"
+
+
+def render_model(kind: type[Model], output_format: str) -> str:
+    entry = _entry(kind) | {"conditions": kind().conditions}
+    if output_format == "json":
+        return as_json({"models": [entry]})
+    sections = {part: list(entry[part].items()) for part in ("parameters", "measures")}
+    if output_format == "csv":
+        rows = [(part[:-1], *row) for part, listed in sections.items() for row in listed]
+        return as_csv(("kind", "name", "meaning"), rows)
+    needs = [f"It needs {' and '.join(entry['conditions'])}."] if entry["conditions"] else []
+    text = " ".join([entry["description"], *needs])
+    if output_format == "markdown":
+        tables = [markdown_table((part[:-1], "meaning"), rows) for part, rows in sections.items()]
+        return "\n\n".join([f"## {markdown_escaped(kind.name)}", markdown_escaped(text), *tables])
+    tables = [
+        f"{part.capitalize()}\n{text_table(rows, indent=2)}" for part, rows in sections.items()
+    ]
+    examples = " ".join(f"{p.name}={_quoted(p.example)}" for p in kind._parameters if p.example)
+    return "\n\n".join(
+        [kind.name, paragraph(text), *tables, f"Example\n  derive solve {kind.name} {examples}"]
+    )
+
+
+def _quoted(example: str) -> str:
+    return f'"{example}"' if set(example) & set(" ()[]{}*") else example

@@ -1,0 +1,136 @@
+"""The report of ``derive solve``."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from derive.core.derivation import Step
+from derive.core.formula import Formula
+from derive.core.model import Model
+from derive.core.notation import display
+from derive.core.notation.display import Equation
+from derive.core.notation.latex import escaped, latex
+from derive.core.parameters import listing
+from derive.rendering.formats import as_csv, as_json, markdown_table, text_table
+
+
+@dataclass(frozen=True)
+class Solved:
+    """``values`` holds the digits of each measure in which no symbol remains."""
+
+    model: Model
+    formulas: dict[str, Formula]
+    values: dict[str, str]
+    with_steps: bool
+
+    @property
+    def given(self) -> dict[str, str]:
+        return {name: value for name, value in self.model.parameters.items() if value is not None}
+
+    @property
+    def title(self) -> str:
+        return f"{self.model.name} with {listing(self.given)}" if self.given else self.model.name
+
+    @property
+    def proviso(self) -> list[str]:
+        conditions = dict.fromkeys(
+            c for formula in self.formulas.values() for c in formula.conditions
+        )
+        return [f"The formulas hold for {' and '.join(conditions)}."] if conditions else []
+
+    @property
+    def equations(self) -> list[Equation]:
+        """The measures, then the parts that they are written in, each once."""
+        mains = [formula._equations[0] for formula in self.formulas.values()]
+        parts = [e for formula in self.formulas.values() for e in formula._equations[1:]]
+        return list(dict.fromkeys([*mains, *sorted(parts, key=lambda e: e.left.name.islower())]))
+
+    @property
+    def steps(self) -> list[Step]:
+        return list(
+            dict.fromkeys(s for formula in self.formulas.values() for s in formula.derivation)
+        )
+
+    def meaning(self, key: str) -> str:
+        return self.model._scope.measures[self.formulas[key]._quantity.symbol.name].meaning
+
+
+def render_solution(solved: Solved, output_format: str) -> str:
+    return _RENDERERS[output_format](solved)
+
+
+def _text(solved: Solved) -> str:
+    blocks = [display.paragraph(solved.title)]
+    blocks += [display.text_steps(solved.steps), "Result"] if solved.with_steps else []
+    blocks += ["\n".join(map(display.text_equation, solved.equations))]
+    blocks += map(display.paragraph, solved.proviso)
+    if solved.values:
+        rows = [(key, f"= {value}", solved.meaning(key)) for key, value in solved.values.items()]
+        blocks.append(text_table(rows))
+    return "\n\n".join(blocks)
+
+
+def _step_entry(step: Step) -> dict[str, Any]:
+    return {
+        "sentence": step.sentence,
+        "equations": [" ".join(display.text_equation(e).split()) for e in step.equations],
+        "latex": display.latex_equations(step.equations),
+        "check": step.check(),
+        "cites": step.cites or None,
+    }
+
+
+def _json(solved: Solved) -> str:
+    measures: dict[str, dict[str, Any]] = {}
+    for key, formula in solved.formulas.items():
+        measures[key] = {
+            "formula": formula._plain,
+            "latex": formula.latex(),
+            "value": solved.values.get(key),
+            "conditions": formula.conditions,
+        }
+        if solved.with_steps:
+            measures[key]["steps"] = list(map(_step_entry, formula.derivation))
+    return as_json({"model": solved.model.name, "parameters": solved.given, "measures": measures})
+
+
+def _csv(solved: Solved) -> str:
+    rows = [(key, solved.values.get(key, ""), f._plain) for key, f in solved.formulas.items()]
+    return as_csv(("measure", "value", "formula"), rows)
+
+
+def _markdown(solved: Solved) -> str:
+    blocks = [f"# {display.markdown_escaped(solved.title)}"]
+    if solved.with_steps:
+        blocks += ["## Derivation", display.markdown_steps(solved.steps), "## Result"]
+    blocks += [display.markdown_display([equation]) for equation in solved.equations]
+    blocks += map(display.markdown_escaped, solved.proviso)
+    if solved.values:
+        rows = [(key, value, solved.meaning(key)) for key, value in solved.values.items()]
+        blocks.append(markdown_table(("measure", "value", "meaning"), rows))
+    return "\n\n".join(blocks)
+
+
+def _latex(solved: Solved) -> str:
+    blocks = []
+    if solved.with_steps:
+        blocks += [display.latex_steps(solved.steps), "\\subsection*{Result}"]
+    blocks += [display.latex_display([equation]) for equation in solved.equations]
+    blocks += map(escaped, solved.proviso)
+    for key, value in solved.values.items():
+        symbol: sp.Expr = solved.formulas[key]._equations[0].left
+        blocks.append(
+            f"\n${latex(symbol)} = {display.latex_number(value)}$\\quad ({escaped(solved.meaning(key))})"
+        )
+    return display.latex_document(solved.title, "\n".join(blocks) + "\n")
+
+
+_RENDERERS: dict[str, Callable[[Solved], str]] = {
+    "text": _text,
+    "json": _json,
+    "csv": _csv,
+    "markdown": _markdown,
+    "latex": _latex,
+}

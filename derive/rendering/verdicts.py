@@ -1,0 +1,142 @@
+"""The reports of ``derive check`` and ``derive audit``."""
+
+import textwrap
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from derive.checking.verdict import Verdict
+from derive.core.notation import display
+from derive.core.notation.latex import escaped
+from derive.core.parameters import listing
+from derive.rendering.formats import as_csv, as_json, markdown_table, text_table
+
+_OUTCOMES = ("proved", "refuted", "supported", "undecided")
+_HEADER = ("verdict", "claim", "measure")
+
+
+@dataclass(frozen=True)
+class Section:
+    """The verdicts on one claims file or, with an ``id``, on one bundled paper."""
+
+    title: str
+    claims: Sequence[Verdict]
+    id: str | None = None
+
+    @property
+    def tally(self) -> str:
+        counts = Counter(claim.verdict for claim in self.claims)
+        parts = ", ".join(
+            f"{counts[outcome]} {outcome}" for outcome in _OUTCOMES if counts[outcome]
+        )
+        return f"{len(self.claims)} claim{'s' * (len(self.claims) != 1)}: {parts}"
+
+    @property
+    def rows(self) -> list[tuple[str, str, str]]:
+        return [(claim.verdict, claim.label, claim.measure) for claim in self.claims]
+
+    @property
+    def unproved(self) -> list[Verdict]:
+        return [claim for claim in self.claims if claim.verdict != "proved"]
+
+
+def render_verdicts(sections: list[Section], output_format: str) -> str:
+    renderer = {"text": _text, "json": _json, "csv": _csv, "markdown": _markdown, "latex": _latex}
+    return renderer[output_format](sections)
+
+
+def _text(sections: list[Section]) -> str:
+    blocks = []
+    if len(sections) > 1:
+        blocks.append(text_table([(section.id or "", section.tally) for section in sections]))
+    for section in sections:
+        heading = f"{section.id}: {section.title}" if section.id else section.title
+        blocks += [f"{heading}\n{'=' * min(len(heading), display.WIDTH)}", text_table(section.rows)]
+        blocks += [
+            f"{claim.label}\n{textwrap.indent(str(claim), '  ')}" for claim in section.unproved
+        ]
+        blocks.append(section.tally)
+    return "\n\n".join(blocks)
+
+
+def _entry(claim: Verdict) -> dict[str, Any]:
+    return {
+        "label": claim.label,
+        "measure": claim.measure,
+        "verdict": claim.verdict,
+        "reason": claim.reason,
+        "claimed": claim.claimed,
+        "derived": claim.derived,
+        "counterexample": claim.counterexample and asdict(claim.counterexample),
+        "conditions": claim.conditions,
+        "points": claim.points,
+        "inherits": claim.inherits,
+        "note": claim.note or None,
+    }
+
+
+def _json(sections: list[Section]) -> str:
+    if sections[0].id is None:
+        return as_json({"claims": list(map(_entry, sections[0].claims))})
+    papers = [
+        {"id": s.id, "title": s.title, "claims": list(map(_entry, s.claims))} for s in sections
+    ]
+    return as_json({"papers": papers})
+
+
+def _csv(sections: list[Section]) -> str:
+    header = ("label", "measure", "verdict", "at", "claimed_value", "derived_value", "derived")
+    rows = []
+    for section in sections:
+        for claim in section.claims:
+            found = claim.counterexample
+            evidence = (listing(found.at), found.claimed, found.derived) if found else ("", "", "")
+            paper = [section.id] if section.id else []
+            rows.append(
+                [*paper, claim.label, claim.measure, claim.verdict, *evidence, claim.derived]
+            )
+    return as_csv(("paper", *header) if sections[0].id else header, rows)
+
+
+def _markdown(sections: list[Section]) -> str:
+    safe, blocks = display.markdown_escaped, []
+    for section in sections:
+        blocks += [
+            f"# {safe(section.title)}",
+            f"{section.tally}.",
+            markdown_table(_HEADER, section.rows),
+        ]
+        for claim in section.unproved:
+            blocks += [
+                f"## {safe(claim.label)}: {claim.verdict}",
+                f"Claimed: {safe(claim.measure)} = {safe(claim.claimed)}",
+            ]
+            blocks += [safe(" ".join(claim._findings))]
+            if claim.verdict == "refuted":
+                blocks += ["The right formula:", display.markdown_display(claim.formula._equations)]
+    return "\n\n".join(blocks)
+
+
+def _latex(sections: list[Section]) -> str:
+    blocks = []
+    for position, section in enumerate(sections):
+        blocks += [f"\\section*{{{escaped(section.title)}}}"] * bool(position)
+        rows = "".join(
+            " & ".join(f"{{}}{escaped(cell)}" for cell in row) + " \\\\\n" for row in section.rows
+        )
+        table = "\\begin{longtable}[l]{@{}lp{0.6\\linewidth}p{0.2\\linewidth}@{}}"
+        blocks += [
+            f"{section.tally}.",
+            f"{table}\n{' & '.join(_HEADER)} \\\\ \\hline\n{rows}\\end{{longtable}}",
+        ]
+        for claim in section.unproved:
+            blocks.append(f"\\subsection*{{{escaped(claim.label)}: {claim.verdict}}}")
+            blocks.append(f"Claimed: \\texttt{{{escaped(f'{claim.measure} = {claim.claimed}')}}}")
+            blocks.append(escaped(" ".join(claim._findings)))
+            if claim.verdict == "refuted":
+                blocks.append(
+                    "The right formula:\n"
+                    + "\n".join(display.latex_display([e]) for e in claim.formula._equations)
+                )
+    return display.latex_document(sections[0].title, "\n\n".join(blocks) + "\n")

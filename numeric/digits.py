@@ -1,0 +1,113 @@
+"""Raises the working precision until every digit asked for is certain."""
+
+import math
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+from typing import Any, TypeVar
+
+import mpmath
+from flint import arb, fmpq, fmpz
+
+from numeric.errors import Imprecise, OutOfReach
+from numeric.scalars import Number, floor, is_exact, is_zero, working_precision
+
+Result = TypeVar("Result")
+
+_GUARD_BITS = 32
+_MOST_BITS = 2**18
+
+
+def bits_for(digits: int) -> int:
+    return math.ceil(digits * math.log2(10))
+
+
+def precisions(first: int, most: int = _MOST_BITS) -> Iterator[int]:
+    bits = first
+    while bits <= max(most, first):
+        yield bits
+        bits *= 3
+
+
+def settled(compute: Callable[[], Result], digits: int = 15, most_bits: int = _MOST_BITS) -> Result:
+    """The result of ``compute`` at the first precision at which it does not raise Imprecise."""
+    reason = ""
+    for bits in precisions(bits_for(digits) + 3 * _GUARD_BITS, most_bits):
+        with working_precision(bits):
+            try:
+                return compute()
+            except Imprecise as error:
+                reason = f"{error}, even at {bits:,} bits"
+    raise OutOfReach(reason)
+
+
+class Digits(mpmath.mpf):
+    """An mpmath number that prints the digits it was computed to, whatever ``mp.dps`` is."""
+
+    __slots__ = ("_text",)
+
+    def __new__(cls, raw: tuple[int, int, int, int], text: str) -> "Digits":
+        number = object.__new__(cls)
+        number._mpf_, number._text = raw, text
+        return number
+
+    def __str__(self) -> str:
+        return self._text
+
+    def __repr__(self) -> str:
+        return f"mpf('{self._text}')"
+
+    def __format__(self, spec: str) -> str:
+        return format(Decimal(self._text), spec) if spec else self._text
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Digits, (self._mpf_, self._text)
+
+    # mpmath builds its results with the operand's class, which would carry no text.
+    _ctxdata = mpmath.mpf._ctxdata
+
+
+def to_digits(compute: Callable[[], Number], digits: int) -> Digits:
+    """The value of ``compute``, whose text is its correct rounding to ``digits`` digits."""
+
+    def attempt() -> Digits:
+        value = compute()
+        if is_zero(value):
+            return Digits(mpmath.libmp.fzero, "0")
+        ball = arb(value)
+        if not ball.is_finite() or ball.rel_accuracy_bits() < bits_for(digits) + _GUARD_BITS:
+            raise Imprecise("the value cannot be told from zero" if 0 in ball else "digits cancel")
+        mantissa, exponent = ball.mid().man_exp()
+        raw = mpmath.libmp.from_man_exp(int(mantissa), int(exponent))
+        return Digits(raw, rounded(value, digits))
+
+    return settled(attempt, digits)
+
+
+def to_float(compute: Callable[[], Number]) -> float:
+    def attempt() -> float:
+        ball = arb(compute())
+        if ball.is_finite() and (ball.rel_accuracy_bits() > 60 or abs(ball) < arb(2) ** -1080):
+            return float(ball)
+        raise Imprecise("digits cancel")
+
+    return settled(attempt)
+
+
+def rounded(value: Number, digits: int) -> str:
+    """``value``, which is not zero, to ``digits`` significant digits; ties go away from zero."""
+    size = abs(value)
+    exponent = floor((arb(size).log() / arb(10).log()).lower())
+    while True:
+        shift = digits - 1 - exponent
+        ten = fmpq(10) if is_exact(size) else arb(10)
+        significand = fmpz(floor(size * ten**shift + fmpq(1, 2)))
+        if significand < fmpz(10) ** digits:
+            break
+        exponent += 1
+    text, minus = str(significand), "-" if value < 0 else ""
+    if -5 <= exponent < 0:
+        return f"{minus}0.{'0' * (-exponent - 1)}{text}"
+    whole = exponent + 1 if 0 <= exponent < digits else 1
+    fraction = f".{text[whole:]}" if text[whole:] else ""
+    scale = "" if 0 <= exponent < digits else f"e{exponent:+d}"
+    return f"{minus}{text[:whole]}{fraction}{scale}"

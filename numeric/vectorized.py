@@ -1,0 +1,106 @@
+"""Evaluates an expression over arrays: doubles where they suffice, a callback where they do not."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+import sympy as sp
+
+from numeric.bounded import Bounded, Floats, bounded
+from numeric.bridge import Tables, is_vectorizable, lambdified
+
+TOLERANCE = 5e-13
+_BELOW_NORMAL = 1e-320
+_POINTS_A_BLOCK = 4096
+
+
+class Kernel(Protocol):
+    """A stable way to compute some named parts of an expression, which a method supplies."""
+
+    @property
+    def outputs(self) -> list[sp.Symbol]: ...
+
+    @property
+    def expressions(self) -> list[sp.Expr]: ...
+
+    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "Kernel": ...
+
+    def joined(self, other: "Kernel") -> "Kernel | None":
+        """One kernel that does the work of both, if they can share it."""
+
+    def kernel(
+        self, symbols: Sequence[sp.Symbol], tables: Tables
+    ) -> Callable[..., list[Bounded]]: ...
+
+
+class Vectorized:
+    """``expr`` as a function of flat arrays, one a symbol, each of one common length or of one."""
+
+    def __init__(
+        self,
+        expr: sp.Expr,
+        symbols: Sequence[sp.Symbol],
+        tables: Tables,
+        kernels: Sequence[Kernel] = (),
+    ) -> None:
+        self._symbols = list(symbols)
+        self._function = None
+        if all(map(is_vectorizable, [expr, *(e for k in kernels for e in k.expressions)])):
+            known, self._kernels = list(symbols), []
+            for kernel in _merged(kernels):
+                self._kernels.append(kernel.kernel(list(known), tables))
+                known += kernel.outputs
+            self._function = lambdified([expr], known, tables)
+
+    def __call__(self, columns: list[Floats], slowly: Callable[[list[float]], float]) -> Floats:
+        count = max((column.size for column in columns), default=1)
+        values, trusted = np.empty(count), np.zeros(count, dtype=bool)
+        for start in range(0, count if self._function else 0, _POINTS_A_BLOCK):
+            block = slice(start, start + _POINTS_A_BLOCK)
+            with np.errstate(all="ignore"):
+                result = self._block([c if c.size == 1 else c[block] for c in columns])
+                allowed = np.maximum(TOLERANCE * abs(result.value), _BELOW_NORMAL)
+                values[block] = result.value
+                trusted[block] = (result.error <= allowed) & np.isfinite(result.value)
+        doubtful = np.flatnonzero(~trusted)
+        if doubtful.size:
+            points, positions = distinct_points(columns, doubtful)
+            values[doubtful] = np.array([slowly(point) for point in points])[positions]
+        return values
+
+    def _block(self, columns: list[Floats]) -> Bounded:
+        assert self._function is not None
+        inputs = as_inputs(self._symbols, columns)
+        for kernel in self._kernels:
+            inputs += kernel(*inputs)
+        return bounded(self._function(*inputs)[0])
+
+
+def _merged(kernels: Sequence[Kernel]) -> list[Kernel]:
+    merged: list[Kernel] = []
+    for kernel in kernels:
+        for position, earlier in enumerate(merged):
+            if (both := earlier.joined(kernel)) is not None:
+                merged[position] = both
+                break
+        else:
+            merged.append(kernel)
+    return merged
+
+
+def as_inputs(symbols: Sequence[sp.Symbol], columns: list[Floats]) -> list[Bounded]:
+    return [
+        bounded(column, whole=bool(symbol.is_integer) or (column.size == 1 and column[0] % 1 == 0))
+        for symbol, column in zip(symbols, columns, strict=True)
+    ]
+
+
+def distinct_points(columns: list[Floats], rows: Any) -> tuple[list[list[float]], Any]:
+    """The distinct points among ``rows``, and for each row the position of its point."""
+    table = np.empty((len(rows), len(columns)))
+    for position, column in enumerate(columns):
+        table[:, position] = column if column.size == 1 else column[rows]
+    if all(column.size == 1 for column in columns) or not len(rows):
+        return table[:1].tolist(), np.zeros(len(rows), dtype=int)
+    points, positions = np.unique(table, axis=0, return_inverse=True)
+    return points.tolist(), positions.ravel()
