@@ -33,12 +33,14 @@ _ARITHMETIC = (sp.Add, sp.Mul, sp.Pow, sp.Piecewise, sp.functions.elementary.pie
 
 
 class _Printer(StrPrinter):
-    def __init__(self, calls: Mapping[Any, str]) -> None:
+    def __init__(self, names: Mapping[Any, str]) -> None:
         super().__init__({"order": "none"})
-        self._calls = calls
+        self._names = names
 
-    def _print_Dummy(self, expr: sp.Dummy) -> str:
-        return f"x{expr.dummy_index}"
+    def _print_Symbol(self, expr: sp.Symbol) -> str:
+        return self._names[expr]
+
+    _print_Dummy = _print_Symbol
 
     def _print_Rational(self, expr: sp.Rational) -> str:
         if expr.is_Integer and abs(expr) < 2**53:
@@ -67,7 +69,7 @@ class _Printer(StrPrinter):
         return code
 
     def _print_Function(self, expr: sp.Basic) -> str:
-        name = self._calls.get(expr.func, expr.func.__name__)
+        name = self._names.get(expr.func, expr.func.__name__)
         return f"{name}({', '.join(self._print(argument) for argument in expr.args)})"
 
     _print_And = _print_Or = _print_Min = _print_Max = _print_LatticeOp = _print_Function
@@ -106,21 +108,20 @@ def lambdified(
     with_bounds: bool = True,
 ) -> Callable[..., list[Any]]:
     """A function from one array (or Bounded) a symbol to one an expression."""
-    dummies = {symbol: sp.Dummy(**symbol.assumptions0) for symbol in symbols}
-    calls = {function: f"table{position}" for position, function in enumerate(tables)}
+    names = {unknown: f"x{position}" for position, unknown in enumerate((*symbols, *tables))}
+    arguments = [sp.Symbol(names[symbol]) for symbol in symbols]
     namespace: dict[str, Any] = {**(bounded.FUNCTIONS if with_bounds else _PLAIN), "nan": np.nan}
-    namespace.update({calls[function]: table.floats for function, table in tables.items()})
-    renamed = [expr.xreplace(dummies) for expr in exprs]
+    namespace.update({names[function]: table.floats for function, table in tables.items()})
     functions = [
         sp.lambdify(
-            list(dummies.values()),
+            arguments,
             expr,
             [namespace],
-            printer=_Printer(calls),
+            printer=_Printer(names),
             dummify=False,
             docstring_limit=0,
             use_imps=False,
         )
-        for expr in renamed
+        for expr in exprs
     ]
     return lambda *values: [function(*values) for function in functions]

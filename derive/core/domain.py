@@ -170,7 +170,7 @@ class Domain:
 
     def validated(self) -> "Domain":
         """Raises DomainError if the values given so far break a condition."""
-        for condition in self.conditions:
+        for condition in sorted(self.conditions, key=lambda condition: condition.over is not None):
             if condition.over is not None:
                 self._check_every_state(condition)
             elif not self._may_hold(condition.holds):

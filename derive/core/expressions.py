@@ -1,6 +1,7 @@
 """Building and rewriting SymPy expressions without setting off huge evaluations."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from itertools import chain, count
 from typing import Any
@@ -8,12 +9,27 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from numeric.digits import to_digits
+from numeric.errors import NumericError
+from numeric.evaluator import evaluator
+
 RANGED = (sp.Sum, sp.Product)
 UNDEFINED = (sp.zoo, sp.nan)
 
 _LONGEST_WORKED_OUT_BITS = 256
 _LARGEST_WORKED_OUT_FACTORIAL = 20
+_LONGEST_PLAIN_NUMERIC_SUM = 60
 _INDEX_NAMES = ("n", "k", "j", "i", "m")
+
+
+class Sum(sp.Sum):
+    """A long sum of numbers. SymPy evaluates such a sum merely to sort or print it, for minutes."""
+
+    def _eval_evalf(self, prec: int) -> sp.Float | None:
+        with suppress(NumericError):
+            value = to_digits(lambda: evaluator(self)({}), prec // 3 + 1)
+            return sp.Float(value._mpf_, precision=prec)
+        return None
 
 
 def new_index(name: str = "k") -> sp.Dummy:
@@ -23,7 +39,12 @@ def new_index(name: str = "k") -> sp.Dummy:
 
 def ranged(kind: type, term: sp.Expr, index: sp.Symbol, low: Any, high: Any) -> sp.Expr:
     """A Sum or Product exactly as given. SymPy's constructor would fold cases and multiply out."""
-    node = sp.Expr.__new__(kind, term, sp.Tuple(index, low, high))
+    limits = sp.Tuple(index, low, high)
+    if issubclass(kind, sp.Sum):
+        length = limits[2] - limits[1]
+        is_long = length is sp.oo or (length.is_Integer and length > _LONGEST_PLAIN_NUMERIC_SUM)
+        kind = Sum if is_long and unknowns_in(sp.Tuple(term, low)) <= {index} else sp.Sum
+    node = sp.Expr.__new__(kind, term, limits)
     node.is_commutative = True
     return node
 

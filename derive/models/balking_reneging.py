@@ -65,7 +65,7 @@ class BalkingReneging(BirthDeathModel):
         *DISTRIBUTION,
         mean(L, "mean number present", n),
         queue_length(c),
-        *waiting_times(lam_eff, " by those who join"),
+        *waiting_times(lam_eff, " for those who join"),
         mean(idle_servers, "mean number of idle servers", sp.Max(c - n, 0)),
         mean(
             P_balk,

@@ -44,7 +44,7 @@ class MMcK(BirthDeathModel):
         *DISTRIBUTION,
         mean(L, "mean number present", n, using=(P_block, Lq)),
         queue_length(c),
-        *waiting_times(lam_eff, " by those admitted"),
+        *waiting_times(lam_eff, " for those admitted"),
         chance_to_wait((n >= c) & (n < K)),
         mean(
             P_block,

@@ -52,7 +52,12 @@ class Family:
     def _base_argument(self, rest: sp.Expr, power: int) -> sp.Expr:
         """The offset that leaves polynomials behind: the largest below the line, else the smallest."""
         offsets = [o for term in self._terms for r, o, _ in term.gammas if r == rest]
-        return rest + (max(offsets) if power < 0 else min(offsets))
+        if power > 0:
+            return rest + min(offsets)
+        # 1/(k! (k + 1)) is 1/(k + 1)!.
+        divisors = {d for term in self._terms for d in denominator_factors(term.rational)}
+        absorbed = [split_offset(sign * divisor) for divisor in divisors for sign in (1, -1)]
+        return rest + max(offsets + [offset + 1 for r, offset in absorbed if r == rest])
 
     def _rational_part(self, term: Term) -> sp.Expr:
         bases = {split_offset(argument)[0]: split_offset(argument)[1] for argument in self._gammas}

@@ -39,8 +39,9 @@ class Summer:
             *(
                 self._stretch(form, piece, low, high)
                 for piece in self._weights
+                if piece.weight != 0
                 for low, high, form in pieces(function, piece.low, piece.high, self._facts)
-                if form != 0 and piece.weight != 0
+                if form != 0
             )
         )
 
