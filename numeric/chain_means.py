@@ -124,7 +124,8 @@ class _Walk:
     ) -> None:
         self._ratio, self._values, self._inputs, self._width = ratio, values, inputs, width
         self._totals = [_Total(width) for _ in values]
-        self._mantissa, self._exponent = np.ones(width), np.zeros(width, dtype=np.int64)
+        self._mantissa: Any = np.ones(width)
+        self._exponent: Any = np.zeros(width, dtype=np.int64)
         self._doubt = np.zeros(width)
 
     def run(self, last: Any, limit: Any) -> None:
@@ -166,7 +167,7 @@ class _Walk:
 
     def _weights(self, ratios: Any, rows: int) -> tuple[Any, Any]:
         """The block's weights, with one exponent a point if that is safe, else one a cell."""
-        weights = np.empty((rows + 1, self._width))
+        weights: Any = np.empty((rows + 1, self._width))
         weights[0], weights[1:] = self._mantissa, ratios
         tiny = np.any((weights[1:] < 1e-290) & (weights[1:] != 0), axis=0)
         self._doubt[tiny] = np.inf
@@ -175,7 +176,7 @@ class _Walk:
             exponents = carried = self._exponent
         else:
             mantissas, shifts = np.frexp(weights)
-            products = np.cumprod(mantissas, axis=0)
+            products = np.cumprod(mantissas, axis=0, dtype=float)
             exponents = self._exponent + np.cumsum(shifts, axis=0, dtype=np.int64)
             exponents, carried = exponents[:-1], exponents[-1]
         self._mantissa, shift = np.frexp(products[-1])

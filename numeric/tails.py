@@ -83,8 +83,8 @@ class Tail:
         if self._index in exponent.free_symbols:
             return None
         if exponent == 1:
-            bounds = [self.bound(term) for term in base.args] if base.is_Add else [None]
-            return None if any(b is None for b in bounds) else sum(bounds, arb(0))
+            bounds = [b for term in base.args if (b := self.bound(term)) is not None]
+            return sum(bounds, arb(0)) if base.is_Add and len(bounds) == len(base.args) else None
         if exponent == -1 and base.is_Add and self._shifted(base) is None:
             if not all(term.is_nonnegative for term in base.args):
                 return None

@@ -8,7 +8,12 @@ from hypothesis import HealthCheck, settings
 from derive.cli.main import main
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
@@ -51,7 +56,9 @@ def pdflatex(tmp_path):
     def compile_document(source):
         (tmp_path / "document.tex").write_text(source, encoding="utf-8")
         command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "document.tex"]
-        result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+        result = subprocess.run(
+            command, cwd=tmp_path, capture_output=True, text=True, errors="replace"
+        )
         assert result.returncode == 0, result.stdout[-2000:]
         return result.stdout
 

@@ -5,13 +5,20 @@ import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
 
-import chain_oracle
 import derive
+
+import chain_oracle
 from support import close
 
 F = Fraction
 RATES = {"lam": F(3, 4), "mu": F(5, 4)}
-BALKING = {"1/n": lambda n: F(1, n), "0": lambda n: 0, "1": lambda n: 1, "(9/10)^(n - 1)": lambda n: F(9, 10) ** (n - 1), "1 - n/20": lambda n: 1 - F(n, 20)}
+BALKING = {
+    "1/n": lambda n: F(1, n),
+    "0": lambda n: 0,
+    "1": lambda n: 1,
+    "(9/10)^(n - 1)": lambda n: F(9, 10) ** (n - 1),
+    "1 - n/20": lambda n: 1 - F(n, 20),
+}
 SIZES = [(1, 1), (2, 1), (2, 2), (3, 2), (6, 6), (9, 1), (9, 2), (9, 8), (9, 9)]
 CASES = [
     ("M/M/1", {}),
@@ -19,10 +26,17 @@ CASES = [
     *[("M/M/c", {"c": c}) for c in (1, 2, 6, 9)],
     *[("M/M/c+M", {"c": c, "alpha": F(1, 3)}) for c in (1, 3, 9)],
     *[("M/M/c/K", {"K": K, "c": c}) for K, c in SIZES],
-    *[("M/M/c/K", {"K": K, "c": c, "lam": c * RATES["mu"]}) for K, c in [(4, 1), (9, 1), (9, 2), (12, 8)]],
+    *[
+        ("M/M/c/K", {"K": K, "c": c, "lam": c * RATES["mu"]})
+        for K, c in [(4, 1), (9, 1), (9, 2), (12, 8)]
+    ],
     *[("machine-repair", {"N": N, "c": c}) for N, c in SIZES],
     *[("balking-reneging", {"N": N, "c": c, "alpha": F(1, 3), "b": "1/n"}) for N, c in SIZES],
-    *[("balking-reneging", {"N": 9, "c": 3, "alpha": alpha, "b": b}) for b in BALKING for alpha in (0, 2)],
+    *[
+        ("balking-reneging", {"N": 9, "c": 3, "alpha": alpha, "b": b})
+        for b in BALKING
+        for alpha in (0, 2)
+    ],
 ]
 MODELS = sorted({name for name, _ in CASES})
 
@@ -47,7 +61,9 @@ def test_every_measure_by_every_path(name, values):
         assert close(for_arrays[measure].compile(*numbers)(**numbers), truth, 12), measure
 
 
-@pytest.mark.parametrize(("name", "values"), [case for case in CASES if {"N", "K"} & case[1].keys()], ids=str)
+@pytest.mark.parametrize(
+    ("name", "values"), [case for case in CASES if {"N", "K"} & case[1].keys()], ids=str
+)
 def test_expr_is_plain_sympy(name, values):
     values = RATES | values
     queue = derive.model(name, **{key: value for key, value in values.items() if key != "lam"})
@@ -62,7 +78,10 @@ def test_expr_is_plain_sympy(name, values):
     ("name", "values"),
     [
         *[(name, {}) for name in MODELS],
-        *[("machine-repair", values) for values in ({"c": 1}, {"c": "N"}, {"N": 3}, {"N": 50, "c": 5})],
+        *[
+            ("machine-repair", values)
+            for values in ({"c": 1}, {"c": "N"}, {"N": 3}, {"N": 50, "c": 5})
+        ],
         *[("M/M/c/K", values) for values in ({"c": 1}, {"K": "c"}, {"c": 2, "K": 4})],
         ("M/M/c", {"c": 3}),
         ("balking-reneging", {"b": "1/n", "c": 2}),
@@ -104,20 +123,28 @@ def test_stability_is_derived():
 
 
 def test_a_list_of_joining_chances_starts_at_c_and_may_include_n():
-    truth = chain_oracle.measures("balking-reneging", 1, 2, c=2, N=5, alpha=1, b=lambda n: F(1, n - 1))
+    truth = chain_oracle.measures(
+        "balking-reneging", 1, 2, c=2, N=5, alpha=1, b=lambda n: F(1, n - 1)
+    )
     for chances in ([1, 0.5, "1/3"], "[1, 1/2, 1/3, 1/4]"):
         queue = derive.model("balking-reneging", N=5, c=2, mu=2, alpha=1, b=chances)
         for measure in ("L", "P_loss", "W", "P(4)"):
             assert close(queue[measure].evaluate(lam=1, digits=30), truth[measure], 28)
             assert close(queue[measure].compile("lam")(1), truth[measure], 12)
-            assert queue[measure].expr.subs(queue[measure].symbols["lam"], 1).doit() == truth[measure]
+            assert (
+                queue[measure].expr.subs(queue[measure].symbols["lam"], 1).doit() == truth[measure]
+            )
     with pytest.raises(derive.DomainError, match="has 2 entries"):
         derive.model("balking-reneging", N=5, c=2, b=[1, 1])
 
 
 def test_a_joining_chance_may_bring_its_own_parameter():
-    loss = derive.model("balking-reneging", N=8, c=2, lam=1, mu=1, alpha=1, b="q^(n - c + 1)")["P_loss"]
-    truth = chain_oracle.measures("balking-reneging", 1, 1, c=2, N=8, alpha=1, b=lambda n: F(1, 2) ** (n - 1))
+    loss = derive.model("balking-reneging", N=8, c=2, lam=1, mu=1, alpha=1, b="q^(n - c + 1)")[
+        "P_loss"
+    ]
+    truth = chain_oracle.measures(
+        "balking-reneging", 1, 1, c=2, N=8, alpha=1, b=lambda n: F(1, 2) ** (n - 1)
+    )
     assert close(loss.evaluate(q=0.5), truth["P_loss"], 14)
     assert close(loss.compile("q")([0.5, 1])[0], truth["P_loss"], 12)
     with pytest.raises(derive.DomainError, match="probability"):

@@ -31,7 +31,13 @@ HARD_ZERO = "(sum(binomial(N, k)^2, k, 0, N) - binomial(2*N, N))"
         ("M/M/c", {"c": 12}, "Lq", "P0*rho^13/(factorial(11)*(12 - rho)^2)", "proved"),
         ("M/M/c/K", {"c": 1}, "P0", "(1 - rho)/(1 - rho^(K+1))", "proved"),
         ("M/M/c/K", {"c": 1}, "P(n)", "rho^n*(1 - rho)/(1 - rho^(K+1))", "proved"),
-        ("M/M/c/K", {"c": 1}, "L", "rho/(1 - rho) - (K + 1)*rho^(K + 1)/(1 - rho^(K + 1))", "proved"),
+        (
+            "M/M/c/K",
+            {"c": 1},
+            "L",
+            "rho/(1 - rho) - (K + 1)*rho^(K + 1)/(1 - rho^(K + 1))",
+            "proved",
+        ),
         ("M/M/c/K", {"c": 1}, "P0", "(1 - rho)/(1 - rho^(K+1)) if rho != 1 else 1/K", "refuted"),
         ("M/M/c/K", {"c": 1}, "P0", "abs(1 - rho)/(1 - rho^(K+1))", "refuted"),
         ("M/M/c/K", {}, "Lq", "sum((n - c)*P(n), n, c, K)", "proved"),
@@ -49,8 +55,20 @@ HARD_ZERO = "(sum(binomial(N, k)^2, k, 0, N) - binomial(2*N, N))"
         ("machine-repair", {"N": 4, "c": 2}, "P_arrival(n)", "P(n, N=3)", "proved"),
         ("machine-repair", {"N": 20000, "c": 50}, "W", "Wq + 1/mu", "proved"),
         ("balking-reneging", {}, "P_served", "1 - P_loss", "proved"),
-        ("balking-reneging", {}, "P_loss", "alpha*Lq/(lam*(N - L)) + sum((N - n)*(1 - b(n))*P(n), n, 0, N)/(N - L)", "proved"),
-        ("balking-reneging", {"N": 4, "c": 2, "b": [0.5, 0.25]}, "P(3)", "P(2)*lam/(2*mu + alpha)", "proved"),
+        (
+            "balking-reneging",
+            {},
+            "P_loss",
+            "alpha*Lq/(lam*(N - L)) + sum((N - n)*(1 - b(n))*P(n), n, 0, N)/(N - L)",
+            "proved",
+        ),
+        (
+            "balking-reneging",
+            {"N": 4, "c": 2, "b": [0.5, 0.25]},
+            "P(3)",
+            "P(2)*lam/(2*mu + alpha)",
+            "proved",
+        ),
     ],
 )
 def test_verdicts(name, values, measure, claim, verdict):
@@ -124,7 +142,12 @@ def test_sympy_claims_are_matched_by_name():
 
 @pytest.mark.parametrize(
     ("name", "values"),
-    [("M/M/c/K", {}), ("M/M/c+M", {"c": 3}), ("machine-repair", {"N": 30, "c": 8}), ("balking-reneging", {})],
+    [
+        ("M/M/c/K", {}),
+        ("M/M/c+M", {"c": 3}),
+        ("machine-repair", {"N": 30, "c": 8}),
+        ("balking-reneging", {}),
+    ],
     ids=str,
 )
 def test_our_own_formulas_read_back(name, values):
@@ -137,7 +160,9 @@ def test_our_own_formulas_read_back(name, values):
 def test_when_and_let():
     state = derive.model("M/M/c")["P(n)"]
     assert derive.check(state, "P0*a^n/factorial(n)", when="n <= c", let={"a": "lam/mu"})
-    assert derive.check(state, "P0*t(n)", when="n <= c", let={"mu": "1/mu", "t(k)": "(lam*mu)^k/factorial(k)"})
+    assert derive.check(
+        state, "P0*t(n)", when="n <= c", let={"mu": "1/mu", "t(k)": "(lam*mu)^k/factorial(k)"}
+    )
     with pytest.raises(derive.InputError, match="in terms of itself"):
         derive.check(state, "a", let={"a": "b", "b": "a"})
     with pytest.raises(derive.DomainError):
@@ -145,7 +170,9 @@ def test_when_and_let():
 
 
 def _wrong_weights(original):
-    return lambda *a: [dataclasses.replace(p, weight=p.weight * 2**solution.k) for p in original(*a)]
+    return lambda *a: [
+        dataclasses.replace(p, weight=p.weight * 2**solution.k) for p in original(*a)
+    ]
 
 
 def _wrong_flow(original):
@@ -153,7 +180,9 @@ def _wrong_flow(original):
 
 
 def _wrong_region(original):
-    return lambda state, when, below, leaving, above: original(state, when, below, leaving, 2 * above)
+    return lambda state, when, below, leaving, above: original(
+        state, when, below, leaving, 2 * above
+    )
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import derive
+
 from support import close
 
 
@@ -41,7 +42,10 @@ def test_an_unstable_queue_is_an_error_on_every_path(lam, c, mu):
 
 def test_a_formula_guarded_at_load_one_gives_its_limit_without_warnings():
     loads = [1 - 1e-9, 1 - 1e-15, 1, 1 + 1e-15, 1 + 1e-9]
-    exact = [sum(n * r**n for n in range(11)) / sum(r**n for n in range(11)) for r in map(Fraction, loads)]
+    exact = [
+        sum(n * r**n for n in range(11)) / sum(r**n for n in range(11))
+        for r in map(Fraction, loads)
+    ]
     values = derive.model("M/M/c/K", c=1, mu=1)["L"].compile("lam", "K")(loads, 10)
     assert values == pytest.approx([float(x) for x in exact], rel=1e-13)
 
@@ -51,13 +55,17 @@ def test_products_infinite_sums_and_array_bounds_compile():
     values = waiting.compile("lam", "c")([[3], [10]], [1, 10, 40])
     assert values.shape == (2, 3)
     for (row, column), value in np.ndenumerate(values):
-        assert close(value, str(waiting.evaluate(lam=[3, 10][row], c=[1, 10, 40][column], digits=20)), 12)
+        assert close(
+            value, str(waiting.evaluate(lam=[3, 10][row], c=[1, 10, 40][column], digits=20)), 12
+        )
 
 
 @pytest.mark.parametrize(("mean", "n"), [(143, 144), (198, 200), (10**6, 10**6), (0.001, 70)])
 def test_poisson_terms(mean, n):
     with mpmath.workdps(40):
-        expected = mpmath.exp(-mpmath.mpf(str(mean))) * mpmath.mpf(str(mean)) ** n / mpmath.factorial(n)
+        expected = (
+            mpmath.exp(-mpmath.mpf(str(mean))) * mpmath.mpf(str(mean)) ** n / mpmath.factorial(n)
+        )
     value = derive.model("M/M/inf", mu=1)["P(n)"].compile("lam", "n")(mean, n)
     assert value == pytest.approx(float(expected), rel=1e-12, abs=0)
 
@@ -74,7 +82,9 @@ def test_twenty_thousand_machines():
     with mpmath.workdps(60):
         weights = [mpmath.mpf(1)]
         for n in range(N):
-            weights.append(weights[-1] * (N - n) * rho.numerator / (min(n + 1, c) * rho.denominator))
+            weights.append(
+                weights[-1] * (N - n) * rho.numerator / (min(n + 1, c) * rho.denominator)
+            )
         expected = str(mpmath.fdot(range(N + 1), weights) / mpmath.fsum(weights))
     down = derive.model("machine-repair", N=N, c=c, lam=rho, mu=1)["L"]
     assert close(down.evaluate(digits=41), expected, 40)
@@ -100,7 +110,10 @@ def test_ten_thousand_servers_with_reneging():
 def test_ten_thousand_digits():
     with mpmath.workdps(10_050):
         expected = mpmath.exp(-mpmath.mpf(7) / 3)
-        assert abs(derive.model("M/M/inf")["P0"].evaluate(lam=7, mu=3, digits=10_000) / expected - 1) < mpmath.mpf(10) ** -10_000
+        assert (
+            abs(derive.model("M/M/inf")["P0"].evaluate(lam=7, mu=3, digits=10_000) / expected - 1)
+            < mpmath.mpf(10) ** -10_000
+        )
         # With alpha = mu, reneging is indistinguishable from service.
         series = derive.model("M/M/c+M", c=9, lam=7, mu=3, alpha=3)["P0"].evaluate(digits=10_000)
         assert str(series) == mpmath.nstr(expected, 10_000, strip_zeros=False)

@@ -23,7 +23,21 @@ def test_the_text_is_the_correct_rounding(value, digits):
 
 
 @pytest.mark.parametrize(
-    "tenth", [0.1, "0.1", "1/10", "1e-1", Fraction(1, 10), decimal.Decimal("0.1"), np.float64(0.1), np.float32(0.1), np.array(0.1), sp.Float(0.1), mpmath.mpf(0.1)], ids=repr
+    "tenth",
+    [
+        0.1,
+        "0.1",
+        "1/10",
+        "1e-1",
+        Fraction(1, 10),
+        decimal.Decimal("0.1"),
+        np.float64(0.1),
+        np.float32(0.1),
+        np.array(0.1),
+        sp.Float(0.1),
+        mpmath.mpf(0.1),
+    ],
+    ids=repr,
 )
 def test_a_tenth_is_exact_however_it_is_given(tenth):
     assert str(LOAD.evaluate(lam=tenth, digits=40)) == "0.1" + "0" * 39
@@ -33,7 +47,12 @@ def test_the_result_is_an_mpmath_number_that_shows_its_digits():
     value = LOAD.evaluate(lam="sqrt(2)", digits=30)
     assert isinstance(value, mpmath.mpf)
     assert mpmath.mp.dps == 15
-    assert str(value) == f"{value}" == str(pickle.loads(pickle.dumps(value))) == "1.41421356237309504880168872421"
+    assert (
+        str(value)
+        == f"{value}"
+        == str(pickle.loads(pickle.dumps(value)))
+        == "1.41421356237309504880168872421"
+    )
     assert f"{value:.3f}" == "1.414"
 
 
@@ -67,7 +86,11 @@ def test_bad_values(values, message):
 def test_compiled_functions_broadcast_and_pickle():
     formula = derive.model("balking-reneging", b="1/n", mu=1, alpha=0.25)["P_loss"]
     function = pickle.loads(pickle.dumps(formula.compile("N", "c", "lam")))
-    sizes, servers, rates = np.array([3, 10, 400])[:, None, None], np.array([1, 3])[:, None], [0.01, 2.5]
+    sizes, servers, rates = (
+        np.array([3, 10, 400])[:, None, None],
+        np.array([1, 3])[:, None],
+        [0.01, 2.5],
+    )
     values = function(sizes, servers, lam=rates)
     assert values.shape == (3, 2, 2)
     for (i, j, k), value in np.ndenumerate(values):
@@ -96,14 +119,21 @@ def test_compiled_functions_refuse_bad_arguments(arguments, message):
 
 @pytest.mark.parametrize(
     ("names", "message"),
-    [(("lam",), "also depends on c"), (("lam", "c", "mu"), "already given"), (("lamda", "c"), "did you mean 'lam'")],
+    [
+        (("lam",), "also depends on c"),
+        (("lam", "c", "mu"), "already given"),
+        (("lamda", "c"), "did you mean 'lam'"),
+    ],
 )
 def test_compile_refuses_wrong_names(names, message):
     with pytest.raises(derive.InputError, match=message):
         derive.model("M/M/c", mu=1)["L"].compile(*names)
 
 
-MODELS = {name: derive.model(name) for name in ("M/M/1", "M/M/inf", "M/M/c", "M/M/c/K", "M/M/c+M", "machine-repair")}
+MODELS = {
+    name: derive.model(name)
+    for name in ("M/M/1", "M/M/inf", "M/M/c", "M/M/c/K", "M/M/c+M", "machine-repair")
+}
 MODELS["balking-reneging"] = derive.model("balking-reneging", b="1/(n - c + 2)")
 magnitudes = st.floats(-8, 8).map(lambda exponent: 10**exponent)
 
@@ -117,19 +147,40 @@ def test_doubles_agree_with_fifty_digits(name, data):
     gap = 10 ** data.draw(st.floats(-12, -0.001))
     loads = [1 - gap, gap] if name in ("M/M/1", "M/M/c") else [1 - gap, gap, 1, 1 + gap, 20]
     size = c + data.draw(st.integers(0, 300))
-    values = {"lam": c * mu * data.draw(st.sampled_from(loads)), "mu": mu, "c": c, "K": size, "N": size}
-    values |= {"alpha": mu * 10 ** data.draw(st.floats(-1, 4)), "n": data.draw(st.integers(0, size + 1))}
+    values = {
+        "lam": c * mu * data.draw(st.sampled_from(loads)),
+        "mu": mu,
+        "c": c,
+        "K": size,
+        "N": size,
+    }
+    values |= {
+        "alpha": mu * 10 ** data.draw(st.floats(-1, 4)),
+        "n": data.draw(st.integers(0, size + 1)),
+    }
     for measure in MODELS[name]._default_measures():
         formula = MODELS[name][measure]
         used = {key: values[key] for key in formula.symbols}
         expected = float(formula.evaluate(digits=50, **used))
-        assert formula.compile(*used)(**used) == pytest.approx(expected, rel=1e-12, abs=1e-310), measure
+        assert formula.compile(*used)(**used) == pytest.approx(expected, rel=1e-12, abs=1e-310), (
+            measure
+        )
 
 
-@pytest.mark.parametrize("name", ["M/M/c", "M/M/c/K", "M/M/c+M", "machine-repair", "balking-reneging"])
+@pytest.mark.parametrize(
+    "name", ["M/M/c", "M/M/c/K", "M/M/c+M", "machine-repair", "balking-reneging"]
+)
 def test_ordinary_points_stay_in_doubles(name, monkeypatch):
     monkeypatch.setattr(derive.CompiledFormula, "_slowly", lambda *_: pytest.fail("fell back"))
-    values = {"lam": np.linspace(0.1, 600, 7), "mu": 1.5, "c": 500, "K": 900, "N": 900, "alpha": 0.5, "n": 450}
+    values = {
+        "lam": np.linspace(0.1, 600, 7),
+        "mu": 1.5,
+        "c": 500,
+        "K": 900,
+        "N": 900,
+        "alpha": 0.5,
+        "n": 450,
+    }
     for measure in MODELS[name]._default_measures():
         function = MODELS[name][measure].compile()
         assert np.all(function(*[values[key] for key in function.parameters]) >= 0)

@@ -4,14 +4,23 @@ from fractions import Fraction
 import pytest
 import sympy as sp
 
-import chain_oracle
 import derive
 from derive import BirthDeath
+
+import chain_oracle
 from support import close
 
 EXAMPLES = {
-    "discouraged arrivals": ({"birth": "lam/(n + 1)", "death": "mu"}, "W", "lam/(mu^2*(1 - exp(-lam/mu)))"),
-    "linear growth with immigration": ({"birth": "a + n*lam", "death": "n*mu"}, "L", "a/(mu - lam)"),
+    "discouraged arrivals": (
+        {"birth": "lam/(n + 1)", "death": "mu"},
+        "W",
+        "lam/(mu^2*(1 - exp(-lam/mu)))",
+    ),
+    "linear growth with immigration": (
+        {"birth": "a + n*lam", "death": "n*mu"},
+        "L",
+        "a/(mu - lam)",
+    ),
     "Engset's loss system": (
         {"birth": "(N - n)*lam", "death": "n*mu", "size": "c", "integers": "N", "assume": "c <= N"},
         "P(c)",
@@ -27,7 +36,11 @@ EXAMPLES = {
         "P0",
         "1/sum(product(u(i - 1)/d(i), i, 1, k), k, 0, K)",
     ),
-    "a second moment": ({"birth": "lam", "death": "mu", "measures": {"M2": "n^2"}}, "M2", "rho*(1 + rho)/(1 - rho)^2"),
+    "a second moment": (
+        {"birth": "lam", "death": "mu", "measures": {"M2": "n^2"}},
+        "M2",
+        "rho*(1 + rho)/(1 - rho)^2",
+    ),
     "a tail": ({"birth": "lam", "death": "mu", "measures": {"tail": "n >= t"}}, "tail", "rho^t"),
 }
 
@@ -53,7 +66,11 @@ def test_sympy_rates_and_values():
 def test_rates_that_are_not_rational_in_the_state():
     weights = [Fraction(3) ** k / 2 ** (k * (k - 1) // 2) for k in range(40)]
     mean = BirthDeath("lam/2^n", "mu")["L"]
-    assert close(mean.evaluate(lam=3, mu=1, digits=40), sum(k * w for k, w in enumerate(weights)) / sum(weights), 38)
+    assert close(
+        mean.evaluate(lam=3, mu=1, digits=40),
+        sum(k * w for k, w in enumerate(weights)) / sum(weights),
+        38,
+    )
     assert mean.compile()(3, 1) == pytest.approx(float(mean.evaluate(lam=3, mu=1)), rel=1e-12)
 
 

@@ -22,11 +22,21 @@ TRUE = {
     "cubes": ("sum(k^3, k, 1, N)", "sum(k, k, 1, N)^2"),
     "rational telescoping": ("sum(1/(k*(k + 1)), k, 1, N)", "N/(N + 1)"),
     "factorial telescoping": ("sum(k*factorial(k), k, 1, N)", "factorial(N + 1) - 1"),
-    "a shift of index": ("sum(b(k)*product(b(i), i, c, k - 1), k, c, N - 1)", "sum(product(b(c + i), i, 0, s - 1), s, 1, N - c)", "c <= N"),
-    "a reflection": ("sum(x^k/factorial(N - k), k, 0, N)", "x^N*sum(1/(x^k*factorial(k)), k, 0, N)"),
+    "a shift of index": (
+        "sum(b(k)*product(b(i), i, c, k - 1), k, c, N - 1)",
+        "sum(product(b(c + i), i, 0, s - 1), s, 1, N - c)",
+        "c <= N",
+    ),
+    "a reflection": (
+        "sum(x^k/factorial(N - k), k, 0, N)",
+        "x^N*sum(1/(x^k*factorial(k)), k, 0, N)",
+    ),
     "a range cut in two": ("sum(min(k, c), k, 0, N)", "c*(c + 1)/2 + c*(N - c)", "c <= N"),
     "unknown terms telescoping": ("sum(b(k + 1) - b(k), k, 0, N)", "b(N + 1) - b(0)"),
-    "induction on a nested sum": ("sum(sum(1/j, j, 1, k), k, 1, N)", "(N + 1)*sum(1/j, j, 1, N) - N"),
+    "induction on a nested sum": (
+        "sum(sum(1/j, j, 1, k), k, 1, N)",
+        "(N + 1)*sum(1/j, j, 1, N) - N",
+    ),
     "a rising product": ("product(c + i*x, i, 1, N)", "x^N*factorial(c/x + N)/factorial(c/x)"),
     "real cases": ("x if x < y else y", "(x + y - abs(x - y))/2"),
     "radicals": ("1/(sqrt(x + 1) + sqrt(x))", "sqrt(x + 1) - sqrt(x)"),
@@ -51,7 +61,10 @@ FALSE = {
     "a product through zero": ("product(k - 3, k, 1, N)", "0"),
     "a power of zero": ("(N - 1)^(c - 1)*(1 if N == 1 else 0)", "0"),
     "an alternating binomial sum": ("sum((-1)^k*binomial(N - 1, k), k, 0, N - 1)", "0"),
-    "a wrong base of induction": ("sum(sum(1/j, j, 1, k), k, 1, N)", "(N + 1)*sum(1/j, j, 1, N) - N + 1"),
+    "a wrong base of induction": (
+        "sum(sum(1/j, j, 1, k), k, 1, N)",
+        "(N + 1)*sum(1/j, j, 1, N) - N + 1",
+    ),
     "parity": ("(-1)^N", "1"),
     "a tiny difference": ("exp(x)", "exp(x + 1e-400)"),
 }
@@ -72,7 +85,20 @@ def test_false_identities_are_not(name):
     assert not proves(*FALSE[name])
 
 
-FACTORS = ["1", "k", "(N - k)", "x^k", "2^k", "(-1)^k", "1/factorial(k)", "1/factorial(N - k)", "1/(k + 3)", "binomial(N, k)", "min(k, c)", "(c - 1)^(k + 1)"]
+FACTORS = [
+    "1",
+    "k",
+    "(N - k)",
+    "x^k",
+    "2^k",
+    "(-1)^k",
+    "1/factorial(k)",
+    "1/factorial(N - k)",
+    "1/(k + 3)",
+    "binomial(N, k)",
+    "min(k, c)",
+    "(c - 1)^(k + 1)",
+]
 ENDS = st.sampled_from(["0", "1", "-1", "c - 1", "c", "N - 1", "N", "N + 1"])
 
 
@@ -91,4 +117,6 @@ def test_a_sum_is_proved_to_split_only_if_it_does(factors, low, middle, high):
     if proves(total(low, high), f"{total(low, middle)} + {total(f'{middle} + 1', high)}", "c <= N"):
         for N, c in [(1, 1), (2, 1), (2, 2), (3, 2), (5, 2)]:
             point = {NAMES["N"]: N, NAMES["c"]: c, NAMES["x"]: sp.Rational(2, 7)}
-            assert by_hand(low, high, point) == by_hand(low, middle, point) + by_hand(f"{middle} + 1", high, point)
+            assert by_hand(low, high, point) == by_hand(low, middle, point) + by_hand(
+                f"{middle} + 1", high, point
+            )

@@ -42,6 +42,7 @@ class _Question:
     domain: Domain
     judge: Callable[[float], Comparison]
     uses: frozenset[str] = frozenset()
+    narrowed_to: tuple[str, ...] = ()
 
     def verdict(self, seconds: float) -> Verdict:
         result = self.judge(seconds)
@@ -51,8 +52,9 @@ class _Question:
             claimed=self.written,
             formula=self.formula,
             counterexample=result.counterexample,
-            conditions=tuple(self.domain.open_conditions),
+            conditions=tuple(map(str, self.domain.open_conditions)),
             points=result.points,
+            _narrowed_to=self.narrowed_to,
         )
 
 
@@ -105,7 +107,11 @@ def _formula_question(
     domain = names.domain.extended(conditions=map(Condition, parts)).validated()
     written = " ".join(source.split()) if isinstance(source, str) else plain(claimed)
     judge = partial(compare, claimed, formula._general, domain)
-    return _Question(formula, written, domain, judge, frozenset(notation.used))
+    added = [c for c in names.domain.open_conditions if c not in formula._domain.conditions]
+    narrowed_to = tuple(
+        str(c) for c in added if c.over is None and not formula._domain.implies(c.holds)
+    )
+    return _Question(formula, written, domain, judge, frozenset(notation.used), narrowed_to)
 
 
 def _value_question(formula: Formula, text: str) -> _Question:

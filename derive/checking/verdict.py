@@ -27,6 +27,8 @@ class Verdict:
     conditions: tuple[str, ...] = ()
     points: tuple[dict[str, str], ...] = field(default=(), repr=False)
     inherits: tuple[str, ...] = ()
+    # Conditions that the claim did not state, but that the measures it uses need.
+    _narrowed_to: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def measure(self) -> str:
@@ -49,6 +51,10 @@ class Verdict:
             sentences = [
                 f"{where} claim gives {found.claimed}, but the true value is {found.derived}."
             ]
+        if self._narrowed_to and self.verdict != "refuted":
+            sentences.append(
+                f"The claim has a meaning only where {' and '.join(self._narrowed_to)}."
+            )
         if self.inherits:
             sentences.append(f"It only inherits the error of {' and '.join(self.inherits)}.")
         if self.verdict == "supported":

@@ -14,6 +14,7 @@ from derive.core.algebra.polynomials import Stuck
 from derive.core.errors import DomainError
 from derive.core.expressions import (
     RANGED,
+    applied,
     cases,
     is_endless,
     name_of,
@@ -126,7 +127,7 @@ class Domain:
         for function, value in self.values.items():
             if isinstance(value, sp.Lambda):
                 point[function] = partial(
-                    _call, evaluator(self.evaluable(_at_any_state(value.expr))), numbers
+                    _call, evaluator(self.evaluable(applied(value, _STATE))), numbers
                 )
         return point
 
@@ -155,10 +156,10 @@ class Domain:
         return [self.specialised(c.holds) for c in self.conditions if c.over is None]
 
     @property
-    def open_conditions(self) -> list[str]:
+    def open_conditions(self) -> list[Condition]:
         """The conditions that the values given so far leave to be met."""
         return [
-            str(condition)
+            condition
             for condition in self.conditions
             if self.missing(sp.Tuple(condition.holds, *(condition.over or ())))
             and self.specialised(condition.holds) != sp.true
@@ -167,6 +168,9 @@ class Domain:
     @cached_property
     def facts(self) -> Facts:
         return Facts().given(a for a in self.assumptions if not a.has(*RANGED))
+
+    def implies(self, condition: sp.Basic) -> bool:
+        return _decided(self.specialised(condition), self.facts) is True
 
     def validated(self) -> "Domain":
         """Raises DomainError if the values given so far break a condition."""

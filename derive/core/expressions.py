@@ -101,8 +101,7 @@ def substitute(expr: sp.Basic, values: Mapping[Any, Any]) -> sp.Basic:
             return _cases(node, visit)
         args = [visit(argument) for argument in node.args]
         if isinstance(node, AppliedUndef) and node.func in values:
-            function = values[node.func]
-            return substitute(function.expr, dict(zip(function.variables, args, strict=True)))
+            return applied(values[node.func], *args)
         if _is_too_long(node, args):
             placeholder = sp.Dummy(real=True)
             held[placeholder] = (node.func, args)
@@ -120,6 +119,10 @@ def substitute(expr: sp.Basic, values: Mapping[Any, Any]) -> sp.Basic:
 
     result = visit(expr)
     return restore(result) if held else result
+
+
+def applied(function: sp.Lambda, *arguments: sp.Expr) -> sp.Expr:
+    return substitute(function.expr, dict(zip(function.variables, arguments, strict=True)))
 
 
 def _cases(node: sp.Piecewise, visit: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:

@@ -74,7 +74,7 @@ class Formula:
     @property
     def conditions(self) -> list[str]:
         """What must hold of the parameters that have no value, beyond their own ranges."""
-        return self._domain.open_conditions
+        return list(map(str, self._domain.open_conditions))
 
     @property
     def derivation(self) -> Derivation:
@@ -86,7 +86,7 @@ class Formula:
         equations: list[Equation] = []
         for quantity in self._quantity.lineage:
             symbol = self._placed(quantity.symbol)
-            if not equations or any(e.right.has(symbol) for e in equations if e.right is not None):
+            if not equations or any(e.right.has(symbol) for e in equations):
                 equations.append(Equation(symbol, self._displayed(quantity)))
         return equations
 

@@ -33,7 +33,7 @@ class Model:
     def _start(self, values: Mapping[str, Value]) -> None:
         self._values = by_canonical_name(values)
         self._quantities: dict[str, Quantity] = {}
-        self._variants: dict[frozenset[str], Self] = {}
+        self._variants: dict[frozenset[str], Model] = {}
         self._solution = self._solve(bind(Domain(self._parameters, self._conditions), self._values))
         measures = {measure.name: measure for measure in self._measures}
         if clash := measures.keys() & {p.name for p in self._solution.domain.parameters}:
@@ -80,7 +80,7 @@ class Model:
     @property
     def conditions(self) -> list[str]:
         """What must hold of the parameters that have no value, such as stability."""
-        return self._scope.domain.open_conditions
+        return list(map(str, self._scope.domain.open_conditions))
 
     def _default_measures(self) -> list[str]:
         return [measure.signature for measure in self._measures if measure.by_default]

@@ -6,8 +6,9 @@ from typing import Any
 import sympy as sp
 
 from derive.core.errors import DomainError
-from derive.core.expressions import name_of
+from derive.core.expressions import applied, name_of
 from derive.core.limits import LARGEST_SIZE
+from derive.core.notation.latex import latex
 from derive.core.notation.plain import plain
 from numeric.table import Table
 
@@ -91,6 +92,12 @@ class Condition:
     label: str = "the condition"
     over: tuple[sp.Expr, sp.Expr] | None = None
 
+    def latex(self) -> str:
+        if self.over is None:
+            return latex(self.holds)
+        states = f"n = {latex(self.over[0])}, \\dots, {latex(self.over[1])}"
+        return f"{latex(self.holds)} \\ ({states})"
+
     def __str__(self) -> str:
         if self.over is None:
             return plain(self.holds)
@@ -110,7 +117,7 @@ def shown(value: Any) -> str:
     if isinstance(value, Listed):
         return f"[{', '.join(map(shown, value.table.entries))}]"
     if isinstance(value, sp.Lambda):
-        return plain(value.expr)
+        return plain(applied(value, n))
     if value.is_Rational and value.q > 1 and 10**20 % value.q == 0 and abs(value) < 10**20:
         units, decimals = divmod(abs(value.p) * 10**20 // value.q, 10**20)
         return f"{'-' * (value.p < 0)}{units}.{decimals:020d}".rstrip("0")

@@ -19,7 +19,10 @@ from derive.core.parameters import Parameter, n
 
 _SEED = 20180
 _TRIES_A_POINT = 12
-_REALS = [Fraction(text) for text in "1/2 1 2 3 1/3 1/4 3/2 1/10 8 7/5 5/7".split()]
+_REALS = [
+    Fraction(text)
+    for text in ["1/2", "1", "2", "3", "1/3", "1/4", "3/2", "1/10", "8", "7/5", "5/7"]
+]
 # Decreasing, constant, extreme and irregular; each takes its values in [0, 1].
 _FUNCTIONS = [
     1 / (n + 1),
@@ -46,7 +49,8 @@ def admissible_points(domain: Domain, expr: sp.Basic) -> Iterator[Domain]:
     symbols = [parameter.unknown for parameter in free if not parameter.is_function]
     forms = _constraints(domain, symbols) + [(form, None) for form in _landmarks(domain, expr)]
     lines = {symbol: _lines(forms, symbol, symbols[:i]) for i, symbol in enumerate(symbols)}
-    chance, seen, failures = random.Random(_SEED), set(), 0
+    seen: set[tuple[Any, ...]] = set()
+    chance, failures = random.Random(_SEED), 0
     while failures < _TRIES_A_POINT * (4 if seen else 40):
         values: dict[Any, Any] = {}
         for parameter in free:

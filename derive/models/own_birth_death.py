@@ -57,15 +57,15 @@ class BirthDeath(BirthDeathModel):
         **values: Value,
     ) -> None:
         whole = set(map(canonical, [integers] if isinstance(integers, str) else integers))
-        self._definition = dict(
-            birth=birth,
-            death=death,
-            size=size,
-            servers=servers,
-            measures=measures,
-            assume=assume,
-            integers=whole,
-        )
+        self._definition = {
+            "birth": birth,
+            "death": death,
+            "size": size,
+            "servers": servers,
+            "measures": measures,
+            "assume": assume,
+            "integers": whole,
+        }
         self.name = "birth-death"
         endless = size is None or size in ("inf", "oo") or size == float("inf")
         counts = {"size": None if endless else size, "servers": servers}

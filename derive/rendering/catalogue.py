@@ -37,7 +37,7 @@ def render_catalogue(kinds: list[type[Model]], output_format: str) -> str:
 
 
 def render_model(kind: type[Model], output_format: str) -> str:
-    entry = _entry(kind) | {"conditions": kind().conditions}
+    entry: dict[str, Any] = _entry(kind) | {"conditions": kind().conditions}
     if output_format == "json":
         return as_json({"models": [entry]})
     sections = {part: list(entry[part].items()) for part in ("parameters", "measures")}

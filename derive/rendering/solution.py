@@ -12,7 +12,7 @@ from derive.core.model import Model
 from derive.core.notation import display
 from derive.core.notation.display import Equation
 from derive.core.notation.latex import escaped, latex
-from derive.core.parameters import listing
+from derive.core.parameters import Condition, listing
 from derive.rendering.formats import as_csv, as_json, markdown_table, text_table
 
 
@@ -33,11 +33,9 @@ class Solved:
     def title(self) -> str:
         return f"{self.model.name} with {listing(self.given)}" if self.given else self.model.name
 
-    @property
-    def proviso(self) -> list[str]:
-        conditions = dict.fromkeys(
-            c for formula in self.formulas.values() for c in formula.conditions
-        )
+    def proviso(self, write: Callable[[Condition], str]) -> list[str]:
+        domains = (formula._domain for formula in self.formulas.values())
+        conditions = dict.fromkeys(write(c) for domain in domains for c in domain.open_conditions)
         return [f"The formulas hold for {' and '.join(conditions)}."] if conditions else []
 
     @property
@@ -65,7 +63,7 @@ def _text(solved: Solved) -> str:
     blocks = [display.paragraph(solved.title)]
     blocks += [display.text_steps(solved.steps), "Result"] if solved.with_steps else []
     blocks += ["\n".join(map(display.text_equation, solved.equations))]
-    blocks += map(display.paragraph, solved.proviso)
+    blocks += map(display.paragraph, solved.proviso(str))
     if solved.values:
         rows = [(key, f"= {value}", solved.meaning(key)) for key, value in solved.values.items()]
         blocks.append(text_table(rows))
@@ -101,12 +99,16 @@ def _csv(solved: Solved) -> str:
     return as_csv(("measure", "value", "formula"), rows)
 
 
+def _inline_math(condition: Condition) -> str:
+    return f"${condition.latex()}$"
+
+
 def _markdown(solved: Solved) -> str:
     blocks = [f"# {display.markdown_escaped(solved.title)}"]
     if solved.with_steps:
         blocks += ["## Derivation", display.markdown_steps(solved.steps), "## Result"]
     blocks += [display.markdown_display([equation]) for equation in solved.equations]
-    blocks += map(display.markdown_escaped, solved.proviso)
+    blocks += solved.proviso(_inline_math)
     if solved.values:
         rows = [(key, value, solved.meaning(key)) for key, value in solved.values.items()]
         blocks.append(markdown_table(("measure", "value", "meaning"), rows))
@@ -118,7 +120,7 @@ def _latex(solved: Solved) -> str:
     if solved.with_steps:
         blocks += [display.latex_steps(solved.steps), "\\subsection*{Result}"]
     blocks += [display.latex_display([equation]) for equation in solved.equations]
-    blocks += map(escaped, solved.proviso)
+    blocks += solved.proviso(_inline_math)
     for key, value in solved.values.items():
         symbol: sp.Expr = solved.formulas[key]._equations[0].left
         blocks.append(

@@ -26,7 +26,7 @@ class Section:
 
     @property
     def tally(self) -> str:
-        counts = Counter(claim.verdict for claim in self.claims)
+        counts = Counter[str](claim.verdict for claim in self.claims)
         parts = ", ".join(
             f"{counts[outcome]} {outcome}" for outcome in _OUTCOMES if counts[outcome]
         )
@@ -34,11 +34,19 @@ class Section:
 
     @property
     def rows(self) -> list[tuple[str, str, str]]:
-        return [(claim.verdict, claim.label, claim.measure) for claim in self.claims]
+        return [(claim.verdict, claim.label, _subject(claim)) for claim in self.claims]
 
     @property
     def unproved(self) -> list[Verdict]:
         return [claim for claim in self.claims if claim.verdict != "proved"]
+
+
+def _subject(claim: Verdict) -> str:
+    return (
+        f"{claim.measure}, where {' and '.join(claim._narrowed_to)}"
+        if claim._narrowed_to
+        else claim.measure
+    )
 
 
 def render_verdicts(sections: list[Section], output_format: str) -> str:

@@ -90,7 +90,8 @@ def over_range(
 
     The range must satisfy high >= low - 1. So does each piece, and certainly empty ones are dropped.
     """
-    pieces, pending = [], [(low, high)]
+    pieces: list[tuple[sp.Expr, sp.Expr, Result]] = []
+    pending = [(low, high)]
     for _ in range(_MOST_PIECES):
         if not pending:
             return pieces

@@ -100,9 +100,9 @@ class NormalForm:
         if term == combine():
             return term
         # Over an empty range a term may be undefined, and then nothing can be taken out of it.
-        if high is not sp.oo and not _is_finite(term, index, facts):
-            if not facts.decide(length, POSITIVE):
-                return combine()
+        may_be_undefined = high is not sp.oo and not _is_finite(term, index, facts)
+        if may_be_undefined and not facts.decide(length, POSITIVE):
+            return combine()
         if isinstance(node, sp.Product):
             return self._product(term, index, low, high, facts)
         if bound:

@@ -55,7 +55,8 @@ def canonical_terms(
                 high if high is sp.oo else normal(slope * high + shift),
             ]
             moved = at(monomial, index, slope * (POSITION - shift))
-            candidates.append(_term(moved, *ends[::slope], facts))
+            first, last = ends[::slope]
+            candidates.append(_term(moved, first, last, facts))
         terms.append(min(candidates, key=lambda term: term.shape.rank))
     return terms
 
@@ -86,10 +87,10 @@ def _with_prefixes(monomial: sp.Expr, index: sp.Symbol) -> sp.Expr:
     result = sp.S.One
     for factor in sp.Mul.make_args(monomial):
         base, power = factor.as_base_exp()
-        if isinstance(base, AppliedUndef) and len(base.args) == 1 and index in base.free_symbols:
-            if power.is_Integer and base.args[0].is_integer:
-                each, end = base.func(POSITION), base.args[0]
-                factor = (Prefix(each, end) / Prefix(each, end - 1)) ** power
+        is_call = isinstance(base, AppliedUndef) and len(base.args) == 1 and base.args[0].is_integer
+        if is_call and power.is_Integer and index in base.free_symbols:
+            each, end = base.func(POSITION), base.args[0]
+            factor = (Prefix(each, end) / Prefix(each, end - 1)) ** power
         result *= factor
     return result
 

@@ -130,7 +130,7 @@ class _Powers:
 
     def finish(self, expr: sp.Expr) -> sp.Expr:
         """Makes x^(n/2) and x^(n/3) powers of one atom, and notes the equations of radicals."""
-        changes = {}
+        changes: dict[sp.Expr, sp.Expr] = {}
         for (factor, monomial), uses in list(self._uses.items()):
             atom, order = sp.Dummy(), lcm(*(coefficient.q for coefficient in uses))
             changes |= {use: atom ** (coefficient * order) for coefficient, use in uses.items()}

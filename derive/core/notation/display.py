@@ -31,7 +31,7 @@ class Equation:
     """``left`` = ``right`` where ``when`` holds. Without ``right``, ``left`` is a condition."""
 
     left: sp.Basic
-    right: sp.Expr | None = None
+    right: sp.Expr = None
     when: sp.Basic = sp.true
 
 

@@ -91,8 +91,10 @@ def _factor_rank(factor: sp.Expr) -> tuple[Any, ...]:
     if factor.is_Rational:
         rank = 0
     elif base.has(*RANGED, sp.Piecewise):
+        rank = 10
+    elif is_measure(base) or base.func.__name__ == "p":
         rank = 9
-    elif is_measure(base) or isinstance(base, sp.core.function.AppliedUndef):
+    elif isinstance(base, sp.core.function.AppliedUndef):
         rank = 8
     elif isinstance(base, sp.factorial | sp.binomial):
         rank = 3 if base.args[0].is_Add else 4

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import sympy as sp
 
-from derive.core.algebra.cases import settled
+from derive.core.algebra.cases import resolved, settled
+from derive.core.algebra.facts import ANY, RELATION_SIGNS, Signs, Split
 from derive.core.algebra.tidy import factored, simplest
 from derive.core.derivation import Identity, Step
 from derive.core.domain import Domain
@@ -61,7 +63,6 @@ class Equations:
     def __init__(self, chain: Chain, domain: Domain) -> None:
         self._chain, self._domain = chain, domain
         self.states = sp.Le(n, chain.size) if chain.is_finite else sp.true
-        self._below_top = sp.Lt(n, chain.size) if chain.is_finite else sp.true
 
     def _stretches(
         self, expr: sp.Basic, low: sp.Expr, high: sp.Expr
@@ -70,47 +71,35 @@ class Equations:
             state, when = (first, sp.true) if first == last else (n, between(first, last))
             yield state, when, substitute(form, {k: state})
 
-    def piecewise(self, expr: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
-        found = pieces(expr, low, high, self._domain.facts)
-        branches = [(_tidy(substitute(form, {k: n})), between(a, b)) for a, b, form in found]
-        return cases([*branches, (sp.S.Zero, sp.true)])
-
     @cached_property
     def _regions(self) -> list[_Region]:
-        """The two ends of the chain, and the stretches between on which the rates have one form.
-
-        Whether state 0 or the last is also a threshold can depend on the parameters, so their
-        equations keep the rates' own min and max.
-        """
-        chain, size = self._chain, self._chain.size
-
-        def rates(state: sp.Expr) -> sp.Tuple:
-            return sp.Tuple(
-                chain.up(state - 1), chain.up(state) + chain.down(state), chain.down(state + 1)
+        """State 0, the thresholds, the last state, and the stretches of states between them."""
+        size, facts = self._chain.size, self._domain.facts
+        marks = [first for first, _, _ in pieces(self._chain.ratio(k), sp.S.Zero, size - 1, facts)]
+        regions = []
+        for low, high in pairwise([sp.S.Zero, *marks[1:], size]):
+            distinct = (
+                sp.true if low == 0 else sp.And(low > 0, low < size if high is not sp.oo else True)
             )
+            regions += self._region(low, settled(distinct, facts))
+            if low + 1 == high - 1:
+                regions += self._region(low + 1, sp.true)
+            else:
+                regions += self._region(n, between(low + 1, high - 1))
+        return regions + (self._region(size, sp.true) if self._chain.is_finite else [])
 
-        def region(state: sp.Expr, when: sp.Basic) -> _Region:
-            inside = self._domain.facts.given([when])
-            return _Region(state, when, *(_tidy(settled(r, inside)) for r in rates(state)))
-
-        ends = [region(sp.S.Zero, sp.true)] + [region(size, sp.true)] * chain.is_finite
-        cuts = [
-            first for first, _, _ in pieces(chain.ratio(k), sp.S.Zero, size - 1, self._domain.facts)
-        ][1:]
-        middle = []
-        for low, high in zip([sp.S.Zero, *cuts], [*cuts, size], strict=True):
-            if low != 0:
-                middle.append(region(low, self._inner(low)))
-            if high is sp.oo or self._domain.facts.within(n, low + 1, high - 1).possible:
-                single = low + 1 == high - 1
-                middle.append(
-                    region(low + 1, sp.true) if single else region(n, between(low + 1, high - 1))
-                )
-        return [ends[0], *middle, *ends[1:]]
-
-    def _inner(self, state: sp.Expr) -> sp.Basic:
-        below = sp.Lt(state, self._chain.size) if self._chain.is_finite else sp.true
-        return settled(sp.And(state > 0, below), self._domain.facts)
+    def _region(self, state: sp.Expr, when: sp.Basic) -> list[_Region]:
+        """Several, if the form depends on the sizes: the last state may be a threshold too."""
+        chain, facts = self._chain, self._domain.facts.given([when])
+        if when == sp.false or not facts.possible:
+            return []
+        rates = (chain.up(state - 1), chain.up(state) + chain.down(state), chain.down(state + 1))
+        try:
+            return [_Region(state, when, *(_tidy(resolved(rate, facts)) for rate in rates))]
+        except Split as split:
+            sides = [facts.signs(split.form) & side for side in (split.signs, ANY - split.signs)]
+            cases_of = (sp.And(when, _relation(split.form, signs)) for signs in sides)
+            return [region for case in cases_of for region in self._region(state, case)]
 
     @cached_property
     def rates(self) -> Step:
@@ -149,10 +138,10 @@ class Equations:
 
     def _balance(self, probability: sp.Lambda) -> Iterator[Identity]:
         for region in self._regions:
-            sides = (
-                substitute(side, {P: probability}) for side in (region.outflow(P), region.inflow(P))
+            out, into = (
+                substitute(x, {P: probability}) for x in (region.outflow(P), region.inflow(P))
             )
-            yield Identity(*sides, region.when, (STATE,))
+            yield Identity(out, into, region.when, (STATE,))
 
     @cached_property
     def balance(self) -> Step:
@@ -175,20 +164,18 @@ class Equations:
     def cuts(self) -> Step:
         chain = self._chain
         rates = sp.Tuple(substitute(chain.birth, {n: k}), substitute(chain.death, {n: k + 1}))
+        stretches = list(self._stretches(rates, sp.S.Zero, chain.size - 1))
         equations = tuple(
             Equation(_tidy(up) * P(state), _tidy(down) * P(state + 1), when)
-            for state, when, (up, down) in self._stretches(rates, sp.S.Zero, chain.size - 1)
+            for state, when, (up, down) in stretches
         )
 
         def net_flow(state: sp.Expr) -> sp.Expr:
             """Upwards across the cut above ``state``, as the displayed equations have it."""
             branches = []
-            for equation in equations:
+            for equation, (only, _, _) in zip(equations, stretches, strict=True):
                 flow = substitute(equation.left - equation.right, {P: sp.Lambda(n, p(n))})
-                only = [call.args[0] for call in equation.right.atoms(P)]
-                when = (
-                    equation.when if equation.when != sp.true or not only else sp.Eq(n, only[0] - 1)
-                )
+                when = equation.when if only == n else sp.Eq(n, only)
                 branches.append(
                     (substitute(flow, {n: state}), sp.And(state >= 0, substitute(when, {n: state})))
                 )
@@ -222,6 +209,12 @@ class Equations:
             identities,
             "it satisfies every balance equation",
         )
+
+
+def _relation(form: sp.Expr, signs: Signs) -> sp.Basic:
+    right = -sp.Add(*(term for term in sp.Add.make_args(form) if term.could_extract_minus_sign()))
+    relation = next(name for name, meant in RELATION_SIGNS.items() if meant == signs)
+    return sp.Rel(form + right, right, relation)
 
 
 def _tidy(rate: sp.Expr) -> sp.Expr:

@@ -1,6 +1,7 @@
 """A birth-death chain, solved: its distribution, and the stationary mean of any function."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain as chained
 from itertools import count
@@ -29,9 +30,7 @@ class Solution:
         self.domain = domain.extended(conditions=stability(chain, domain))
         self._shaped = self.domain.structure
         loads = tuple(load for load in chain.loads if self._shaped.specialised(load[1]) == load[1])
-        self.chain = Chain(
-            *map(self._shaped.specialised, (chain.birth, chain.death, chain.size)), loads
-        )
+        self.chain = replace(chain.mapped(self._shaped.specialised), loads=loads)
         self.equations = Equations(self.chain, self._shaped)
         self._named = [Quantity(symbol, quotient) for symbol, quotient in loads]
         self._functions: dict[sp.Expr, sp.Expr] = {P0: indicator(sp.Eq(k, 0))}
@@ -123,7 +122,8 @@ class Solution:
         ratio, far = self._expand(self._pieces[-1].ratio), sp.Dummy(positive=True)
         return [
             Step(
-                "The ratio of successive weights has a limit. If that is below 1, the weights have a finite sum and the queue is stable.",
+                "The ratio of successive weights has a limit. If that is below 1, "
+                "the weights have a finite sum and the queue is stable.",
                 (Equation(sp.Lt(limit, 1, evaluate=False)),),
                 self._shaped,
                 lambda: [Identity(limit, sp.limit(ratio.xreplace({k: far}), far, sp.oo))],

@@ -1,0 +1,94 @@
+"""The bundled papers: their verdicts, and that a slip in any true claim would be caught."""
+
+import functools
+import json
+import re
+from dataclasses import replace
+
+import pytest
+
+import derive
+from derive.checking.audit import paper_files
+from derive.checking.claims import _Document
+from derive.reading.claims_file import read_claims
+
+FILES = [path for paths in paper_files().values() for path in paths]
+WRONG = {
+    "choe-myong": {
+        "Theorem 2 (eq. 2), P(m + s) as transcribed",
+        "Theorem 3 (4), loss probability",
+        "Theorem 3 (5), served probability",
+        "proof of Theorem 3, share that balks",
+    },
+    "lecture-notes": set(),
+}
+
+
+@functools.cache
+def audited(paper):
+    (result,) = derive.audit(paper)
+    return {claim.label: claim for claim in result.claims}
+
+
+@pytest.mark.parametrize("paper", paper_files())
+def test_the_known_errors_are_refuted_and_all_else_is_proved(paper):
+    verdicts = {label: claim.verdict for label, claim in audited(paper).items()}
+    assert verdicts == dict.fromkeys(verdicts, "proved") | dict.fromkeys(WRONG[paper], "refuted")
+
+
+def test_the_loss_probability_of_choe_and_myong():
+    loss = audited("choe-myong")["Theorem 3 (4), loss probability"]
+    assert loss.counterexample.at == {
+        "N": "10",
+        "c": "2",
+        "lam": "0.5",
+        "mu": "1",
+        "alpha": "0.25",
+        "b": "1/n",
+    }
+    assert float(loss.counterexample.claimed) == pytest.approx(-0.8808, abs=5e-5)
+    assert float(loss.counterexample.derived) == pytest.approx(0.52174, abs=5e-6)
+    assert "The right formula:\n    P_loss = P_balk + P_renege" in str(loss)
+    assert loss.inherits == ()
+    assert audited("choe-myong")["Theorem 3 (5), served probability"].inherits == (loss.label,)
+
+
+def test_the_command_exits_0_although_it_refutes(run):
+    result = run("audit", "Choe-Myong", "--format", "json")
+    (paper,) = json.loads(result.out)["papers"]
+    assert (result.status, paper["id"]) == (0, "choe-myong")
+    assert {c["label"] for c in paper["claims"] if c["counterexample"]} == WRONG["choe-myong"]
+
+
+def mutants(formula):
+    """The formula with its last sign flipped, its last index moved, and a constant changed.
+
+    Limits of sums are left alone, as moving one can merely add terms that are zero.
+    """
+    slips = [
+        (
+            r"(?<!, [Nm]) [-+] (?!\w+\)?( else|, ))(?!N\))",
+            lambda m: " - " if "+" in m[0] else " + ",
+        ),
+        (r"(?<=\b[Ppfb]\()|(?<=factorial\()", lambda m: "1 + "),
+        (r"(?<![\w.,])(?<!, )\d+\b(?! else)", lambda m: str(int(m[0]) + 1)),
+    ]
+    found = []
+    for pattern, change in slips:
+        if matches := list(re.finditer(pattern, formula)):
+            last = matches[-1]
+            found.append(formula[: last.start()] + change(last) + formula[last.end() :])
+    return found or [f"-({formula})", f"2*({formula})"]
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_every_mutant_of_a_true_claim_is_refuted(path):
+    contents = read_claims(path)
+    true = [c for c in contents.claims if c.label not in WRONG[path.parent.name] and c.formula]
+    spoilt = [
+        replace(c, label=text, formula=text, name=None) for c in true for text in mutants(c.formula)
+    ]
+    named = [claim for claim in contents.claims if claim.name]
+    verdicts = _Document(replace(contents, claims=named + spoilt)).verdicts(10, None)[len(named) :]
+    assert len(verdicts) >= len(true)
+    assert [(v.label, v.verdict) for v in verdicts if v.verdict != "refuted"] == []

@@ -1,0 +1,73 @@
+"""The layout that docs/architecture.md describes, and the commands that the docs show."""
+
+import ast
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import derive
+
+ROOT = Path(__file__).parent.parent
+LAYERS = [
+    "numeric",
+    "derive.core",
+    "derive.methods",
+    "derive.models",
+    "derive.reading",
+    "derive.checking",
+    "derive.rendering",
+    "derive.cli",
+]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def layer(module):
+    return next(
+        (rank for rank, name in enumerate(LAYERS) if f"{module}.".startswith(f"{name}.")), -1
+    )
+
+
+def sources():
+    for package in LAYERS:
+        for path in (ROOT / package.replace(".", "/")).rglob("*.py"):
+            yield package, path, ast.parse(path.read_text(encoding="utf-8"))
+
+
+def test_imports_run_one_way():
+    for package, path, tree in sources():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom):
+                assert layer(node.module) <= layer(package), f"{path} imports {node.module}"
+
+
+def test_no_source_hands_text_to_an_evaluator():
+    for _, path, tree in sources():
+        called = {
+            ast.unparse(node.func).rpartition(".")[2]
+            for node in ast.walk(tree)
+            if isinstance(node, ast.Call)
+        }
+        assert not called & {"eval", "exec", "sympify", "parse_expr", "simplify"}, path
+
+
+def test_every_public_name_exists_and_is_documented():
+    assert all(getattr(derive, name).__doc__ for name in derive.__all__)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_commands_in_the_docs_print_what_is_shown(page, run, tmp_path, monkeypatch):
+    """A TOML block that starts with "# name" is saved under that name. "..." stands for any text."""
+    monkeypatch.chdir(tmp_path)
+    text = page.read_text(encoding="utf-8")
+    for name, body in re.findall(r"```toml\n# (\S+)\n(.*?)```", text, flags=re.DOTALL):
+        Path(name).write_text(body, encoding="utf-8")
+    for command, shown in re.findall(
+        r"^\$ derive (.*)\n((?:(?!\$ |```).*\n)*)", text, flags=re.MULTILINE
+    ):
+        result = run(*shlex.split(command))
+        pattern = ".*".join(re.escape(part.strip()) for part in shown.split("..."))
+        assert re.fullmatch(pattern, (result.out + result.err).strip(), flags=re.DOTALL), command
+    for link in re.findall(r"\]\(([\w./-]+)[#)]", text):
+        assert (page.parent / link).exists(), link
