@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from derive.checking.audit import Audit, audit
-    from derive.checking.claims import check, check_file
+    from derive.checking.claims import check, check_martingale
+    from derive.checking.document import check_file
     from derive.checking.verdict import Verdict
     from derive.core.comparison import Counterexample
     from derive.core.compiled import CompiledFormula
@@ -29,13 +30,18 @@ if TYPE_CHECKING:
     from derive.core.model import Model
     from derive.models import model
     from derive.models.balking_reneging import BalkingReneging
+    from derive.models.batch_arrival import BatchArrival
+    from derive.models.batch_service import BatchService
     from derive.models.erlang_a import MMcM
+    from derive.models.impatient_mm1 import ImpatientMM1
     from derive.models.machine_repair import MachineRepair
     from derive.models.mm1 import MM1
     from derive.models.mm_inf import MMInf
     from derive.models.mmc import MMc
     from derive.models.mmck import MMcK
     from derive.models.own_birth_death import BirthDeath
+    from derive.models.own_jump_chain import JumpChain
+    from derive.models.own_work_process import WorkProcess
 
 __version__ = "0.1.0"
 
@@ -43,6 +49,8 @@ __all__ = [
     "MM1",
     "Audit",
     "BalkingReneging",
+    "BatchArrival",
+    "BatchService",
     "BirthDeath",
     "CompiledFormula",
     "Counterexample",
@@ -51,7 +59,9 @@ __all__ = [
     "DomainError",
     "EvaluationError",
     "Formula",
+    "ImpatientMM1",
     "InputError",
+    "JumpChain",
     "MMInf",
     "MMc",
     "MMcK",
@@ -61,16 +71,19 @@ __all__ = [
     "Step",
     "Verdict",
     "VerificationError",
+    "WorkProcess",
     "audit",
     "check",
     "check_file",
+    "check_martingale",
     "model",
 ]
 
 # Nothing is imported until it is used, so that `derive --help` does not wait for SymPy.
 _MODULES = {
     "checking.audit": ("Audit", "audit"),
-    "checking.claims": ("check", "check_file"),
+    "checking.claims": ("check", "check_martingale"),
+    "checking.document": ("check_file",),
     "checking.verdict": ("Verdict",),
     "core.comparison": ("Counterexample",),
     "core.compiled": ("CompiledFormula",),

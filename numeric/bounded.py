@@ -110,6 +110,10 @@ def _exp(x: Bounded) -> Bounded:
     return _rounded(result, (result + UNDERFLOW) * np.expm1(x.error), units=4)
 
 
+def _expm1(x: Bounded) -> Bounded:
+    return _rounded(np.expm1(x.value), np.exp(x.value) * np.expm1(x.error), units=4)
+
+
 def _log(x: Bounded) -> Bounded:
     return _rounded(np.log(x.value), -np.log1p(-x.error / x.value), units=4)
 
@@ -157,6 +161,7 @@ def _lifted(function: Callable[..., Bounded]) -> Callable[..., Bounded]:
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": _lifted(_exp),
+    "expm1": _lifted(_expm1),
     "log": _lifted(_log),
     "factorial": _lifted(_factorial),
     "Abs": abs,

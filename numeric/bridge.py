@@ -20,6 +20,7 @@ Tables = Mapping[Any, Any]
 
 _PLAIN: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
+    "expm1": np.expm1,
     "Abs": abs,
     "Min": lambda *values: reduce(np.minimum, values),
     "Max": lambda *values: reduce(np.maximum, values),
@@ -30,6 +31,10 @@ _PLAIN: dict[str, Callable[..., Any]] = {
     "constant": np.float64,
 }
 _ARITHMETIC = (sp.Add, sp.Mul, sp.Pow, sp.Piecewise, sp.functions.elementary.piecewise.ExprCondPair)
+
+
+class expm1(sp.Function):
+    """exp(x) - 1, for a route in doubles."""
 
 
 class _Printer(StrPrinter):

@@ -9,7 +9,7 @@ import pytest
 
 import derive
 from derive.checking.audit import paper_files
-from derive.checking.claims import _Document
+from derive.checking.document import Document
 from derive.reading.claims_file import read_claims
 
 FILES = [path for paths in paper_files().values() for path in paths]
@@ -21,6 +21,15 @@ WRONG = {
         "proof of Theorem 3, share that balks",
     },
     "lecture-notes": set(),
+    "lee-lim": {
+        "section 2 (iii), V(t)",
+        "section 2, mean of X(T)",
+        "(2.3)",
+        "(2.4)",
+        "(2.5)",
+        "(3.2)",
+        "section 3, E(B_x)",
+    },
 }
 
 
@@ -53,11 +62,28 @@ def test_the_loss_probability_of_choe_and_myong():
     assert audited("choe-myong")["Theorem 3 (5), served probability"].inherits == (loss.label,)
 
 
+@pytest.mark.parametrize(
+    ("label", "claimed", "true", "inherits", "builds_on"),
+    [
+        ("(2.3)", 1.707557, 1.122671, True, "section 2, mean of X(T)"),
+        ("(2.5)", -1.848863, 1.537237, False, "(2.3)"),
+        ("(3.2)", 5.896362, 3.367879, True, "(2.3)"),
+        ("section 3, E(B_x)", 1.497235, 1.761349, False, "(2.3)"),
+    ],
+)
+def test_the_errors_of_lee_and_lim(label, claimed, true, inherits, builds_on):
+    verdict = audited("lee-lim")[label]
+    found = verdict.counterexample
+    assert found.at == {"lam": "0.5", "mu": "1", "K": "2", "x": "1"}
+    assert (float(found.claimed), float(found.derived)) == pytest.approx((claimed, true), abs=6e-7)
+    assert (bool(verdict.inherits), verdict.builds_on[0]) == (inherits, builds_on)
+
+
 def test_the_command_exits_0_although_it_refutes(run):
-    result = run("audit", "Choe-Myong", "--format", "json")
+    result = run("audit", "Lee-Lim", "--format", "json")
     (paper,) = json.loads(result.out)["papers"]
-    assert (result.status, paper["id"]) == (0, "choe-myong")
-    assert {c["label"] for c in paper["claims"] if c["counterexample"]} == WRONG["choe-myong"]
+    assert (result.status, paper["id"]) == (0, "lee-lim")
+    assert {c["label"] for c in paper["claims"] if c["counterexample"]} == WRONG["lee-lim"]
 
 
 def mutants(formula):
@@ -88,7 +114,14 @@ def test_every_mutant_of_a_true_claim_is_refuted(path):
     spoilt = [
         replace(c, label=text, formula=text, name=None) for c in true for text in mutants(c.formula)
     ]
+    martingales = [c for c in true if c.martingale]
+    spoilt = [claim for claim in spoilt if not claim.martingale]
+    spoilt += [
+        replace(c, martingale=text)
+        for c in martingales
+        for text in (c.martingale + " + t", c.martingale.replace("X", "(2*X)"))
+    ]
     named = [claim for claim in contents.claims if claim.name]
-    verdicts = _Document(replace(contents, claims=named + spoilt)).verdicts(10, None)[len(named) :]
+    verdicts = Document(replace(contents, claims=named + spoilt)).verdicts(10, None)[len(named) :]
     assert len(verdicts) >= len(true)
     assert [(v.label, v.verdict) for v in verdicts if v.verdict != "refuted"] == []

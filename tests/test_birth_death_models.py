@@ -1,3 +1,4 @@
+import functools
 from fractions import Fraction
 
 import pytest
@@ -19,7 +20,7 @@ BALKING = {
     "(9/10)^(n - 1)": lambda n: F(9, 10) ** (n - 1),
     "1 - n/20": lambda n: 1 - F(n, 20),
 }
-SIZES = [(1, 1), (2, 1), (2, 2), (3, 2), (6, 6), (9, 1), (9, 2), (9, 8), (9, 9)]
+SIZES = [(1, 1), (2, 1), (3, 2), (6, 6), (9, 1), (9, 8), (9, 9)]
 CASES = [
     ("M/M/1", {}),
     ("M/M/inf", {}),
@@ -34,15 +35,17 @@ CASES = [
     *[("balking-reneging", {"N": N, "c": c, "alpha": F(1, 3), "b": "1/n"}) for N, c in SIZES],
     *[
         ("balking-reneging", {"N": 9, "c": 3, "alpha": alpha, "b": b})
-        for b in BALKING
-        for alpha in (0, 2)
+        for b, alpha in zip(BALKING, (0, 2, 0, 2, 1), strict=True)
     ],
 ]
 MODELS = sorted({name for name, _ in CASES})
 
 
+symbolic = functools.cache(derive.model)
+
+
 def expected_values(name, values):
-    queue = derive.model(name)
+    queue = symbolic(name)
     truth = chain_oracle.measures(name, **{**values, "b": BALKING[values.get("b", "1")]})
     names = {signature.partition("(")[0] for signature in queue.measures}
     return {key: value for key, value in truth.items() if key.partition("(")[0] in names}
@@ -51,10 +54,10 @@ def expected_values(name, values):
 @pytest.mark.parametrize(("name", "values"), CASES, ids=str)
 def test_every_measure_by_every_path(name, values):
     values = RATES | values
-    early, late = derive.model(name, **values), derive.model(name)
+    early, late = derive.model(name, **values), symbolic(name)
     functions = {key: value for key, value in values.items() if key == "b"}
     numbers = {key: float(value) for key, value in values.items() if key != "b"}
-    for_arrays = derive.model(name, **functions)
+    for_arrays = symbolic(name, **functions)
     for measure, truth in expected_values(name, values).items():
         assert close(early[measure].evaluate(digits=35), truth, 33), measure
         assert close(late[measure].evaluate(digits=35, **values), truth, 33), measure

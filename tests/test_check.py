@@ -8,6 +8,7 @@ import sympy as sp
 import derive
 from derive.core import comparison
 from derive.core.timeout import within
+from derive.methods import states
 from derive.methods.birth_death import equations, solution, sums
 
 REPAIR = derive.model("machine-repair")
@@ -170,9 +171,7 @@ def test_when_and_let():
 
 
 def _wrong_weights(original):
-    return lambda *a: [
-        dataclasses.replace(p, weight=p.weight * 2**solution.k) for p in original(*a)
-    ]
+    return lambda *a: [dataclasses.replace(p, weight=p.weight * 2**states.k) for p in original(*a)]
 
 
 def _wrong_flow(original):

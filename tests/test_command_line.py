@@ -89,6 +89,25 @@ def test_the_example_that_list_gives_runs(run, name):
         ("solve M/M/1 --format xml", "unknown format"),
         ("solve M/M/1 -o no/such/folder.txt", "there is no folder"),
         ("solve M/M/c+M c=1 lam=5 mu=1 alpha=1e-12 -m L", "20,000,000 terms"),
+        (
+            "solve batch-arrival lam=1 mu=1.5 batch=geometric(0.5)",
+            "stability condition lam*E_G < mu",
+        ),
+        ("solve batch-arrival batch=pmf({1:0.5,2:0.4})", "must sum to 1, not to 0.9"),
+        ("solve batch-arrival batch=pmf({0:0.5,2:0.5})", "1 or more"),
+        ("solve batch-arrival batch=pmf({1:1.5,2:-0.5})", "negative"),
+        ("solve batch-arrival batch=geometric(2)", "(0, 1]"),
+        ("solve batch-arrival batch=geometric(q) q=2", "(0, 1]"),
+        ("solve batch-arrival batch=geometrc(0.5)", "did you mean 'geometric'"),
+        ("solve batch-arrival batch=exponential(1)", "not a law on 1, 2"),
+        ("solve batch-arrival batch=3", "expected a distribution"),
+        ("solve batch-arrival batch=negative_binomial(2)", "write negative_binomial(n, p)"),
+        ("solve batch-arrival -m pgf(2)", "[-1, 1]"),
+        ("solve batch-service lam=3 mu=1 B=3", "stability condition lam < B*mu"),
+        ("solve impatient-mm1 K=2 x=3", "(0, K]"),
+        ("solve impatient-mm1 x=0", "x must be positive"),
+        ("martingale log(X)", "not supported"),
+        ("martingale exp(2*X) mu=1", "no finite mean"),
         ("check no-such-file.toml", "cannot be read"),
         ("audit choe-myung", "did you mean 'choe-myong'"),
         ("list M/M/2", "did you mean"),
@@ -114,7 +133,7 @@ def test_a_report_does_not_replace_its_claims(run, claims_file):
     assert path.read_text(encoding="utf-8") == REFUTED
 
 
-@pytest.mark.parametrize("command", ["", "list", "solve", "check", "audit"])
+@pytest.mark.parametrize("command", ["", "list", "solve", "check", "audit", "martingale"])
 def test_help_has_examples(run, command):
     assert f"  derive {command}" in run(*command.split(), "--help").out.partition("Example")[2]
 

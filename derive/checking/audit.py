@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from derive.checking.claims import Progress, judge_file
+from derive.checking.document import Progress, judge_file
 from derive.checking.verdict import Verdict
 from derive.core.errors import unknown
 from derive.core.limits import DEFAULT_TIME_LIMIT

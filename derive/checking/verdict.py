@@ -14,7 +14,8 @@ class Verdict:
 
     ``claimed`` is the claim as written, and ``formula`` the derived Formula that it was judged
     against. ``conditions`` are what the verdict assumes; ``points`` are where a supported claim
-    was tried; ``inherits`` are the labels of the earlier claims that alone make this one wrong.
+    was tried; ``builds_on`` are the labels of the refuted claims that this one rests on, and
+    ``inherits`` the same if they alone make it wrong.
     """
 
     verdict: Outcome
@@ -27,6 +28,8 @@ class Verdict:
     conditions: tuple[str, ...] = ()
     points: tuple[dict[str, str], ...] = field(default=(), repr=False)
     inherits: tuple[str, ...] = ()
+    builds_on: tuple[str, ...] = ()
+    _is_martingale: bool = field(default=False, repr=False)
     # Conditions that the claim did not state, but that the measures it uses need.
     _narrowed_to: tuple[str, ...] = field(default=(), repr=False)
 
@@ -43,13 +46,26 @@ class Verdict:
         return self.verdict == "proved"
 
     @property
+    def _statement(self) -> str:
+        return (
+            f"{self.claimed} is a martingale"
+            if self._is_martingale
+            else f"{self.measure} = {self.claimed}"
+        )
+
+    @property
+    def _correction(self) -> str:
+        return "Its drift:" if self._is_martingale else "The right formula:"
+
+    @property
     def _findings(self) -> list[str]:
         """Sentences that say why the verdict is what it is."""
         sentences = [f"{self.reason[0].upper()}{self.reason[1:]}."]
         if (found := self.counterexample) is not None:
             where = f"At {listing(found.at)} the" if found.at else "The"
+            values = f"claim gives {found.claimed}, but the true value is {found.derived}"
             sentences = [
-                f"{where} claim gives {found.claimed}, but the true value is {found.derived}."
+                f"{where} {f'drift is {found.derived}, not 0' if self._is_martingale else values}."
             ]
         if self._narrowed_to and self.verdict != "refuted":
             sentences.append(
@@ -57,6 +73,10 @@ class Verdict:
             )
         if self.inherits:
             sentences.append(f"It only inherits the error of {' and '.join(self.inherits)}.")
+        elif self.builds_on:
+            sentences.append(
+                f"It builds on the error of {' and '.join(self.builds_on)}, and adds one of its own."
+            )
         if self.verdict == "supported":
             names = ", ".join(self.points[0])
             tried = "; ".join(f"({', '.join(point.values())})" for point in self.points)
@@ -64,9 +84,9 @@ class Verdict:
         return [*sentences, self.note] if self.note else sentences
 
     def __str__(self) -> str:
-        lines = [paragraph(f"{self.measure} = {self.claimed}", f"{self.verdict}: ", indent=4)]
+        lines = [paragraph(self._statement, f"{self.verdict}: ", indent=4)]
         lines += [paragraph(sentence, "  ") for sentence in self._findings]
         if self.verdict == "refuted":
-            lines.append("  The right formula:")
+            lines.append(f"  {self._correction}")
             lines += [text_equation(equation, indent=4) for equation in self.formula._equations]
         return "\n".join(lines)

@@ -171,15 +171,12 @@ def _check(
     destination = Destination(output, output_format)
     if destination.path and os.path.realpath(destination.path) == os.path.realpath(path):
         raise InputError("the report would overwrite the claims file")
-    from derive.checking.claims import judge_file
+    from derive.checking.document import judge_file
     from derive.rendering.verdicts import Section, render_verdicts
 
     title, verdicts = judge_file(path, time_limit, show_progress)
     destination.write(render_verdicts([Section(title or path.name, verdicts)], destination.format))
-    outcomes = {verdict.verdict for verdict in verdicts}
-    raise typer.Exit(
-        REFUTED if "refuted" in outcomes else UNDECIDED if "undecided" in outcomes else 0
-    )
+    raise typer.Exit(_status([verdict.verdict for verdict in verdicts]))
 
 
 @app.command("audit")
@@ -205,6 +202,46 @@ def _audit(
     audits = audit_papers(paper, time_limit, show_progress)
     sections = [Section(audit.title, audit.claims, audit.id) for audit in audits]
     destination.write(render_verdicts(sections, destination.format))
+
+
+@app.command("martingale")
+def _martingale(
+    expression: Annotated[
+        str, typer.Argument(metavar="EXPRESSION", help="In the work X and the time t.")
+    ],
+    assignments: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME=VALUE]...",
+            help="lam, jump (by default exponential(mu)), drain (1), or a symbol of theirs.",
+        ),
+    ] = None,
+    time_limit: TimeLimit = DEFAULT_TIME_LIMIT,
+    output_format: Format = None,
+    output: Output = None,
+) -> None:
+    """Say whether an expression in draining, jumping work is a martingale, or give its drift.
+
+    \b
+    Examples:
+      derive martingale "X - (lam/mu - 1)*t"
+      derive martingale "X^2" "jump=erlang(2, mu)"
+    """
+    destination = Destination(output, output_format)
+    from derive.checking.claims import check_martingale
+    from derive.models.own_work_process import WorkProcess
+    from derive.rendering.verdicts import Section, render_verdicts
+
+    values = _assignments(assignments or [])
+    process = WorkProcess(values.pop("jump", "exponential(mu)"), values.pop("drain", "1"))
+    verdict = check_martingale(process._with_values(values), expression, time_limit=time_limit)
+    report = render_verdicts([Section("Martingale", [verdict])], destination.format)
+    destination.write(str(verdict) if destination.format == "text" else report)
+    raise typer.Exit(_status([verdict.verdict]))
+
+
+def _status(outcomes: list[str]) -> int:
+    return REFUTED if "refuted" in outcomes else UNDECIDED if "undecided" in outcomes else 0
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -8,6 +8,7 @@ import sympy as sp
 from derive.core.domain import Domain
 from derive.core.errors import DomainError, InputError, located, unknown
 from derive.core.expressions import UNDEFINED, substitute
+from derive.core.law_binding import with_law
 from derive.core.notation.names import canonical
 from derive.core.notation.reader import read_any, read_expression
 from derive.core.parameters import Condition, Listed, Parameter, Value, n, positive, shown
@@ -36,6 +37,11 @@ def bind(domain: Domain, values: Mapping[str, Value]) -> Domain:
         if name is None:
             raise unknown("parameter", next(iter(pending)), known)
         with located(name):
+            if known[name].law is not None:
+                domain = with_law(domain, known[name], pending.pop(name))
+                continue
+            if known[name].is_function and known[name].part_of is not None:
+                raise InputError(f"it follows from {known[name].part_of}; give that")
             domain, value = _read(domain, known[name], pending.pop(name))
         domain = _with_value(domain, known[name], value)
     return domain.validated()
@@ -93,7 +99,12 @@ def _with_value(domain: Domain, parameter: Parameter, value: Any) -> Domain:
     domain = domain.at({symbol: value})
     conditions = []
     for other in domain.parameters:
-        if not other.is_function and (given := domain.values.get(other.unknown)) is not None:
+        is_own = other.part_of is None or other is parameter
+        if (
+            is_own
+            and not other.is_function
+            and (given := domain.values.get(other.unknown)) is not None
+        ):
             _require_in_range(other, given)
             if other.unknown.is_nonnegative and not given.is_number:
                 inside = given > 0 if other.unknown.is_positive else given >= 0

@@ -17,6 +17,7 @@ from flint import arb
 from derive.core.algebra.polynomials import Stuck
 from derive.core.algebra.prover import prove_zero
 from derive.core.domain import Domain
+from derive.core.implicit import Coefficient, written_out
 from derive.core.points import admissible_points
 from derive.core.timeout import within
 from numeric.digits import precisions, to_digits
@@ -81,7 +82,10 @@ def _proof_exists(difference: sp.Expr, domain: Domain) -> bool:
         whole = {u: v for u, v in domain.values.items() if u not in domain.numbers or u.is_integer}
         attempts += [replace(domain, values=whole)] * (len(whole) < len(domain.values)) + [domain]
     return any(
-        prove_zero(attempt.specialised(difference), attempt.assumptions) for attempt in attempts
+        prove_zero(
+            written_out(attempt.specialised(difference), (Coefficient,)), attempt.assumptions
+        )
+        for attempt in attempts
     )
 
 

@@ -43,7 +43,7 @@ class CompiledFormula:
             raise InputError("a parameter is named twice")
         if function := next((p for p in (*self._parameters, *needed) if p.is_function), None):
             raise InputError(
-                f"{function.name} is a function, so give it to the model before compiling"
+                f"{function.part_of or function.name} is not a number, so give it to the model before compiling"
             )
         if absent := [parameter.name for parameter in needed if parameter not in self._parameters]:
             raise InputError(

@@ -27,7 +27,10 @@ _WORST_FIRST: tuple[Status, ...] = ("refuted", "undecided", "supported", "proved
 
 @dataclass(frozen=True)
 class Identity:
-    """``left`` equals ``right`` for all admissible parameters and ``variables`` that meet ``when``."""
+    """``left`` equals ``right`` for all admissible parameters and ``variables`` that meet ``when``.
+
+    Where both sides can be 0, add 1 to each: inexact values are compared by relative error.
+    """
 
     left: sp.Expr
     right: sp.Expr

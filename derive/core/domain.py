@@ -16,8 +16,8 @@ from derive.core.expressions import (
     RANGED,
     applied,
     cases,
-    is_endless,
     name_of,
+    needs_form,
     new_index,
     substitute,
     unknowns_in,
@@ -32,7 +32,7 @@ from numeric.scalars import Number, floor
 # Sizes up to this are put into a model before it is solved, so that c = 1 gives the c = 1 forms.
 _SMALL_SIZE = 6
 _STATES_TRIED_ONE_BY_ONE = 500
-_STATE = new_index()
+_STATE, _REAL = new_index(), sp.Dummy(real=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +72,16 @@ class Domain:
 
     @property
     def given(self) -> dict[str, str]:
-        return {
-            p.name: shown(self.values[p.unknown])
-            for p in self.parameters
-            if p.unknown in self.values
-        }
+        named = (
+            p for p in self.parameters if p.unknown in self.values and p.unknown not in self.facets
+        )
+        return {parameter.name: shown(self.values[parameter.unknown]) for parameter in named}
+
+    @cached_property
+    def facets(self) -> set[Any]:
+        """The unknowns whose values follow from a law that has been given."""
+        laws = {p.name for p in self.parameters if p.law is not None and p.unknown in self.values}
+        return {parameter.unknown for parameter in self.parameters if parameter.part_of in laws}
 
     @cached_property
     def numbers(self) -> dict[sp.Symbol, sp.Expr]:
@@ -90,15 +95,27 @@ class Domain:
     def structure(self) -> "Domain":
         """Without the values that do not shape a derivation: rates, large sizes and lists."""
         small = {u for u, value in self.numbers.items() if u.is_integer and value <= _SMALL_SIZE}
-        dropped = (self.numbers.keys() - small) | self.tables.keys()
+        # A law's facets must stay consistent, so the symbols in a given law keep their values too.
+        dropped = (self.numbers.keys() - small - self._law_symbols) | self.tables.keys()
         return replace(self, values={u: v for u, v in self.values.items() if u not in dropped})
 
-    def shaped(self, expr: sp.Basic) -> sp.Basic:
-        return self.structure.specialised(expr)
+    @property
+    def _law_symbols(self) -> set[Any]:
+        inside = (unknowns_in(self.values[facet]) for facet in self.facets if facet in self.values)
+        return self.facets.union(*inside)
 
     def specialised(self, expr: sp.Basic) -> sp.Basic:
         """``expr`` with every given value in place."""
         return self._substituted(expr, _spelt_out, self.values)
+
+    def shown(self, expr: sp.Basic) -> sp.Basic:
+        """``expr`` with the given values in place, but a law's moments still by name."""
+        values = {
+            u: v
+            for u, v in self.values.items()
+            if u not in self.facets or not isinstance(u, sp.Symbol)
+        }
+        return self._substituted(expr, _spelt_out, values)
 
     def evaluable(self, expr: sp.Basic) -> sp.Basic:
         """``expr`` in the symbols and lists that ``point`` supplies, and the free parameters."""
@@ -126,14 +143,28 @@ class Domain:
         point = {**numbers, **self.tables}
         for function, value in self.values.items():
             if isinstance(value, sp.Lambda):
-                point[function] = partial(
-                    _call, evaluator(self.evaluable(applied(value, _STATE))), numbers
-                )
+                point[function] = partial(self._call, function, numbers)
         return point
 
+    @cached_property
+    def _bodies(self) -> dict[Any, Callable[[dict[Any, Any]], Number]]:
+        return {}
+
+    def _call(self, function: Any, numbers: dict[Any, Any], argument: Number) -> Number:
+        variable = (
+            _STATE
+            if next(p for p in self.parameters if p.unknown == function).argument.is_integer
+            else _REAL
+        )
+        if function not in self._bodies:
+            self._bodies[function] = evaluator(
+                self.evaluable(applied(self.values[function], variable))
+            )
+        return self._bodies[function]({**numbers, variable: argument})
+
     def _evaluator(self, expr: sp.Basic) -> Callable[[dict[Any, Any]], Any]:
-        """Functions are called rather than written in, except where a series' tail needs their form."""
-        if is_endless(expr):
+        """Functions are called rather than written in, except where their form is needed."""
+        if needs_form(expr) or self.free:
             return evaluator(self.evaluable(expr))
         rest = {
             u: v
@@ -150,6 +181,11 @@ class Domain:
         needed = unknowns_in(self.evaluable(expr)) if self.free else ()
         return [parameter for parameter in self.free if parameter.unknown in needed]
 
+    def names_missing(self, expr: sp.Basic) -> list[str]:
+        """What a user must still give: for a law's transform, say, the law."""
+        names = [p.part_of if p.is_function and p.part_of else p.name for p in self.missing(expr)]
+        return list(dict.fromkeys(names))
+
     @cached_property
     def assumptions(self) -> list[sp.Basic]:
         """What a proof may assume, with the given values in place."""
@@ -161,7 +197,8 @@ class Domain:
         return [
             condition
             for condition in self.conditions
-            if self.missing(sp.Tuple(condition.holds, *(condition.over or ())))
+            if not condition.goes_without_saying
+            and self.missing(sp.Tuple(condition.holds, *(condition.over or ())))
             and self.specialised(condition.holds) != sp.true
         ]
 
@@ -193,7 +230,11 @@ class Domain:
 
     def _violation(self, condition: Condition, **extra: str) -> DomainError:
         used = set(map(name_of, unknowns_in(condition.holds))) - extra.keys()
-        values = {name: value for name, value in self.given.items() if name in used}
+        values = {
+            p.name: shown(self.values[p.unknown])
+            for p in self.parameters
+            if p.name in used and p.unknown in self.values
+        }
         where = f" at {listing(values | extra)}" if values or extra else ""
         failure = f"{condition.label} {plain(condition.holds)} fails{where}"
         return DomainError(f"{condition.problem}: {failure}" if condition.problem else failure)
@@ -261,12 +302,6 @@ class Domain:
 def _at_any_state(condition: sp.Basic) -> sp.Basic:
     """Frees the condition from n, which a formula such as P(n) has as a parameter."""
     return substitute(condition, {n: _STATE})
-
-
-def _call(
-    evaluate: Callable[[dict[Any, Any]], Number], numbers: dict[Any, Any], state: Number
-) -> Number:
-    return evaluate({**numbers, _STATE: state})
 
 
 def _decided(condition: sp.Basic, facts: Facts) -> bool | None:

@@ -22,14 +22,36 @@ _LONGEST_PLAIN_NUMERIC_SUM = 60
 _INDEX_NAMES = ("n", "k", "j", "i", "m")
 
 
+# No user can write this name, and it is the same in every process.
+BOUND = sp.Symbol("_z", real=True)
+
+
+class Binder(sp.Function):
+    """A node whose first argument is a function of BOUND."""
+
+    name: str
+
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        return set().union(*(argument.free_symbols for argument in self.args)) - {BOUND}
+
+    def _eval_evalf(self, prec: int) -> sp.Float | None:
+        return _evaluated(self, prec)
+
+
+def _evaluated(expr: sp.Expr, bits: int) -> sp.Float | None:
+    with suppress(NumericError):
+        if not unknowns_in(expr):
+            value = to_digits(lambda: evaluator(expr)({}), bits // 3 + 1)
+            return sp.Float(value._mpf_, precision=bits)
+    return None
+
+
 class Sum(sp.Sum):
     """A long sum of numbers. SymPy evaluates such a sum merely to sort or print it, for minutes."""
 
     def _eval_evalf(self, prec: int) -> sp.Float | None:
-        with suppress(NumericError):
-            value = to_digits(lambda: evaluator(self)({}), prec // 3 + 1)
-            return sp.Float(value._mpf_, precision=prec)
-        return None
+        return _evaluated(self, prec)
 
 
 def new_index(name: str = "k") -> sp.Dummy:
@@ -194,8 +216,9 @@ def unknowns_in(expr: sp.Basic) -> frozenset[Any]:
 
 
 @lru_cache(maxsize=4096)
-def is_endless(expr: sp.Basic) -> bool:
-    return any(node.limits[0][2] is sp.oo for node in expr.atoms(sp.Sum))
+def needs_form(expr: sp.Basic) -> bool:
+    """Whether evaluation must see inside the functions in ``expr``, as a series' tail does."""
+    return expr.has(Binder) or any(node.limits[0][2] is sp.oo for node in expr.atoms(sp.Sum))
 
 
 def name_of(unknown: Any) -> str:

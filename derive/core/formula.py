@@ -14,6 +14,7 @@ from derive.core.derivation import Derivation
 from derive.core.domain import Domain
 from derive.core.errors import EvaluationError, InputError
 from derive.core.expressions import name_of, substitute, unknowns_in, with_named_indices
+from derive.core.implicit import written_out
 from derive.core.limits import MOST_DIGITS
 from derive.core.notation.display import Equation, latex_equations, text_equation
 from derive.core.notation.plain import plain
@@ -61,7 +62,7 @@ class Formula:
     def expr(self) -> sp.Expr:
         """A plain SymPy expression in the parameters that have no value."""
         general = with_named_indices(self._general, (p.name for p in self._domain.parameters))
-        expr = settled(self._domain.specialised(general), self._domain.facts)
+        expr = written_out(settled(self._domain.specialised(general), self._domain.facts))
         if expr.free_symbols and is_rational_function(expr) and sp.count_ops(expr) < 200:
             return simplest([factored(expr), expr])
         return expr
@@ -88,7 +89,9 @@ class Formula:
             symbol = self._placed(quantity.symbol)
             if not equations or any(e.right.has(symbol) for e in equations):
                 equations.append(Equation(symbol, self._displayed(quantity)))
-        return equations
+        used = unknowns_in(sp.Tuple(*(equation.right for equation in equations)))
+        moments = sorted(used & self._domain.facets, key=name_of)
+        return equations + [Equation(moment, self._domain.values[moment]) for moment in moments]
 
     def _displayed(self, quantity: Quantity) -> sp.Expr:
         parts = {self._placed(part.symbol): self._placed(part.expanded) for part in quantity.parts}
@@ -96,14 +99,15 @@ class Formula:
         def concrete(side: sp.Expr) -> sp.Expr:
             return self._domain.specialised(substitute(side, parts))
 
-        return settled(self._placed(quantity.body), self._domain.facts, concrete)
+        body = self._domain.structure.shown(self._placed(quantity.body))
+        return written_out(settled(body, self._domain.facts, concrete))
 
     def _given_equations(self) -> list[Equation]:
         used = unknowns_in(sp.Tuple(*(equation.right for equation in self._equations)))
         values = self._domain.values
         given = [
             u
-            for u in sorted(used & values.keys(), key=name_of)
+            for u in sorted((used & values.keys()) - self._domain.facets, key=name_of)
             if not isinstance(values[u], Listed)
         ]
         return [Equation(symbol, values[symbol]) for symbol in given]
@@ -137,9 +141,8 @@ class Formula:
         """
         require_digits(digits)
         domain = bind(self._domain, values) if values else self._domain
-        if missing := domain.missing(self._general):
-            names = ", ".join(parameter.name for parameter in missing)
-            raise InputError(f"{self.name} needs a value for {names}")
+        if missing := domain.names_missing(self._general):
+            raise InputError(f"{self.name} needs a value for {', '.join(missing)}")
         try:
             return to_digits(domain.calculation(self._general), int(digits))
         except NumericError as error:

@@ -1,6 +1,7 @@
 """The base of every model: parameters in, formulas out."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -9,6 +10,7 @@ import sympy as sp
 from derive.core.binding import bind, by_canonical_name
 from derive.core.domain import Domain
 from derive.core.errors import InputError, located, quoted, unknown
+from derive.core.expressions import substitute
 from derive.core.formula import Formula
 from derive.core.notation.grammar import parse
 from derive.core.notation.names import canonical
@@ -16,6 +18,9 @@ from derive.core.notation.reader import read_arguments
 from derive.core.parameters import Condition, Parameter, Value, listing
 from derive.core.quantity import Measure, Quantity
 from derive.core.scope import Names, Scope, argument_values
+
+# Lays an author's own names over the model's.
+Notation = Callable[[Mapping[str, Any]], Mapping[str, Any]]
 
 
 class Model:
@@ -70,7 +75,8 @@ class Model:
     def parameters(self) -> dict[str, str | None]:
         """Each parameter's value in the plain syntax, or None while it is a symbol."""
         domain = self._scope.domain
-        return {parameter.name: domain.given.get(parameter.name) for parameter in domain.parameters}
+        own = (p for p in domain.parameters if p.part_of is None or p.name in domain.given)
+        return {parameter.name: domain.given.get(parameter.name) for parameter in own}
 
     @property
     def measures(self) -> dict[str, str]:
@@ -91,10 +97,7 @@ class Model:
     def __getitem__(self, text: str) -> Formula:
         return self._formula(text, lambda meanings: meanings)
 
-    def _formula(
-        self, text: str, notation: Callable[[Mapping[str, Any]], Mapping[str, Any]]
-    ) -> Formula:
-        """``notation`` adds an author's own names to the model's, for the measure's arguments."""
+    def _formula(self, text: str, notation: Notation) -> Formula:
         if not isinstance(text, str):
             raise InputError(f"a measure is named by text, such as 'L', not by {text!r}")
         with located(f"measure {quoted(text)}"):
@@ -106,20 +109,21 @@ class Model:
             raise unknown("measure", spelling, self.measures)
         quantity = self._quantity(measure.symbol)
         own = [p for p in quantity.variables if p.unknown not in measure.arguments]
-        names = Names(self._scope, self._scope.domain.extended(own, quantity.conditions))
+        names = Names(self._scope, self._scope.domain.extended(own))
         invented: dict[str, Parameter] = {}
 
         def invent(name: str, called: bool) -> sp.Symbol | None:
             if called or not measure.arguments:
                 return None
-            symbol = sp.Symbol(name, **measure.arguments[0].assumptions0)
+            like = next((x for x in measure.arguments if x.name == name), measure.arguments[0])
+            symbol = sp.Symbol(name, **like.assumptions0)
             return invented.setdefault(name, Parameter(symbol)).unknown
 
         with located(f"measure {quoted(text)}"):
             arguments = argument_values(
                 measure, read_arguments(tree, notation(names.meanings), invent)
             )
-            needs = []
+            needs = [replace(c, holds=substitute(c.holds, arguments)) for c in quantity.conditions]
             for formal, argument in arguments.items():
                 Parameter(formal).require_in_range(argument)
                 if formal.is_nonnegative:

@@ -1,5 +1,6 @@
 """A model's parameters, the conditions on them, and the shared vocabulary of symbols."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,6 +42,16 @@ n = whole("n")
 
 
 @dataclass(frozen=True)
+class LawSlot:
+    """Makes a parameter a probability law. ``facets`` gives the values of the parameters that are
+    ``part_of`` it, and ``samples`` are the laws on which a claim about every law is tried."""
+
+    facets: Callable[[Any], dict[Any, Any]]
+    samples: tuple[str, ...]
+    counting: bool = False
+
+
+@dataclass(frozen=True)
 class Parameter:
     """``unknown`` is a symbol, whose assumptions are its range, or a function of the state n.
 
@@ -52,6 +63,9 @@ class Parameter:
     example: str | None = None
     span: tuple[sp.Expr, sp.Expr] | None = None
     before: sp.Expr | None = None
+    argument: sp.Symbol = n
+    law: LawSlot | None = None
+    part_of: str | None = None
 
     @property
     def name(self) -> str:
@@ -63,8 +77,10 @@ class Parameter:
 
     @property
     def range(self) -> str:
+        if self.law is not None:
+            return "a distribution on 1, 2, ..." if self.law.counting else "a distribution"
         if self.is_function:
-            return "a function of n"
+            return f"a function of {self.argument}"
         if self.unknown.is_integer:
             return f"a whole number, {int(bool(self.unknown.is_positive))} or more"
         if self.unknown.is_positive:
@@ -91,6 +107,7 @@ class Condition:
     problem: str = ""
     label: str = "the condition"
     over: tuple[sp.Expr, sp.Expr] | None = None
+    goes_without_saying: bool = False
 
     def latex(self) -> str:
         if self.over is None:
@@ -118,6 +135,8 @@ def shown(value: Any) -> str:
         return f"[{', '.join(map(shown, value.table.entries))}]"
     if isinstance(value, sp.Lambda):
         return plain(applied(value, n))
+    if not isinstance(value, sp.Basic):
+        return str(value)
     if value.is_Rational and value.q > 1 and 10**20 % value.q == 0 and abs(value) < 10**20:
         units, decimals = divmod(abs(value.p) * 10**20 // value.q, 10**20)
         return f"{'-' * (value.p < 0)}{units}.{decimals:020d}".rstrip("0")

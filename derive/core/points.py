@@ -3,8 +3,9 @@
 import math
 import random
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, zip_longest
 from typing import Any
 
 import sympy as sp
@@ -14,6 +15,8 @@ from derive.core.algebra.inequalities import as_form, projected
 from derive.core.algebra.polynomials import Stuck, coefficients, numerator_and_denominator
 from derive.core.domain import Domain
 from derive.core.errors import DomainError
+from derive.core.expressions import Binder
+from derive.core.law_binding import with_law
 from derive.core.notation.reader import read_expression
 from derive.core.parameters import Parameter, n
 
@@ -38,23 +41,33 @@ _FUNCTIONS = [
 _Line = tuple[sp.Expr, sp.Expr, Signs | None]
 
 
-def admissible_points(domain: Domain, expr: sp.Basic) -> Iterator[Domain]:
+def admissible_points(domain: Domain, expr: sp.Basic, seed: int = 0) -> Iterator[Domain]:
     """Distinct points with every parameter given, the models' examples first.
 
     They gather at the places where a conditional, min, max or abs in ``expr`` changes branch.
     """
+    for parameter in domain.free:
+        facets = [p for p in domain.parameters if p.part_of == parameter.name]
+        if parameter.law is not None and not any(p.unknown in domain.values for p in facets):
+            yield from _over_laws(domain, parameter, parameter.law.samples, expr)
+            return
+    # Where some moments of a law are given but not the law, its other parts cannot be invented.
+    unspecified = [p for p in domain.free if p.law is not None or (p.part_of and p.is_function)]
+    if any(parameter in unspecified for parameter in domain.missing(expr)):
+        return
     free = sorted(
-        domain.free, key=lambda p: (p.is_function, not getattr(p.unknown, "is_integer", 0))
+        (p for p in domain.free if p not in unspecified),
+        key=lambda p: (p.is_function, not getattr(p.unknown, "is_integer", 0)),
     )
     symbols = [parameter.unknown for parameter in free if not parameter.is_function]
     forms = _constraints(domain, symbols) + [(form, None) for form in _landmarks(domain, expr)]
     lines = {symbol: _lines(forms, symbol, symbols[:i]) for i, symbol in enumerate(symbols)}
     seen: set[tuple[Any, ...]] = set()
-    chance, failures = random.Random(_SEED), 0
+    chance, failures = random.Random(_SEED + seed), 0
     while failures < _TRIES_A_POINT * (4 if seen else 40):
         values: dict[Any, Any] = {}
         for parameter in free:
-            example = _example(parameter) if not seen and not failures else None
+            example = _example(parameter) if not (seed or seen or failures) else None
             if parameter.is_function:
                 body = chance.choice(_FUNCTIONS) if example is None else example
                 values[parameter.unknown] = sp.Lambda(n, body)
@@ -70,6 +83,18 @@ def admissible_points(domain: Domain, expr: sp.Basic) -> Iterator[Domain]:
             yield point
 
 
+def _over_laws(
+    domain: Domain, parameter: Parameter, laws: tuple[str, ...], expr: sp.Basic
+) -> Iterator[Domain]:
+    streams = []
+    for position, law in enumerate(laws):
+        with suppress(DomainError):
+            streams.append(
+                admissible_points(with_law(domain, parameter, law).validated(), expr, position)
+            )
+    return (point for points in zip_longest(*streams) for point in points if point is not None)
+
+
 def _example(parameter: Parameter) -> sp.Expr | None:
     return None if parameter.example is None else read_expression(parameter.example, {"n": n})
 
@@ -78,7 +103,7 @@ def _admitted(domain: Domain, values: dict[Any, Any]) -> Domain | None:
     point = domain.at(values)
     try:
         for parameter in point.parameters:
-            if not parameter.is_function:
+            if not parameter.is_function and parameter.unknown not in point.facets:
                 parameter.require_in_range(point.values[parameter.unknown])
         return point.validated()
     except DomainError:
@@ -104,7 +129,7 @@ def _landmarks(domain: Domain, expr: sp.Basic) -> list[sp.Expr]:
     for node in everything.atoms(sp.core.relational.Relational, sp.Min, sp.Max, sp.Abs):
         pairs = combinations(node.args, 2) if len(node.args) > 1 else [(node.args[0], 0)]
         for form in (left - right for left, right in pairs):
-            if not form.has(sp.Sum, sp.Product):
+            if not form.has(sp.Sum, sp.Product, Binder):
                 forms.add(domain.specialised(form))
     return sorted(forms, key=sp.default_sort_key)
 

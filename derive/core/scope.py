@@ -1,14 +1,14 @@
 """The names that a claim may use: a model's parameters and its measures."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import sympy as sp
 
 from derive.core.domain import Domain
 from derive.core.errors import InputError, unknown
-from derive.core.expressions import cases, substitute
+from derive.core.expressions import BOUND, cases, substitute
 from derive.core.notation.plain import plain
 from derive.core.parameters import Condition, Parameter
 from derive.core.quantity import Measure, Quantity
@@ -35,7 +35,7 @@ class Names:
     def __post_init__(self) -> None:
         for measure in self.scope.measures.values():
             self.meanings[measure.name] = self._measure(measure)
-        for parameter in self.domain.parameters:
+        for parameter in (p for p in self.domain.parameters if p.law is None):
             self.meanings[parameter.name] = (
                 _function_call(parameter) if parameter.is_function else parameter.unknown
             )
@@ -50,7 +50,7 @@ class Names:
             moved = {symbols[name].unknown: change for name, change in changes.items()}
             quantity = scope.quantity(measure.symbol)
             needs = [*quantity.conditions, *(scope.domain.conditions if changes else ())]
-            self._require(needs, [symbols[name] for name in changes], moved)
+            self._require(needs, [symbols[name] for name in changes], moved | placed)
             own = [p for p in quantity.variables if p.unknown not in placed]
             self.domain = self.domain.extended(own)
             result = substitute(quantity.expanded, moved | placed)
@@ -64,18 +64,21 @@ class Names:
     ) -> None:
         """A measure at other parameter values exists only where those are admissible too."""
         needs = [
-            Condition(
-                substitute(condition.holds, moved),
-                condition.problem,
-                condition.label,
-                condition.over
+            replace(
+                condition,
+                holds=substitute(condition.holds, moved),
+                over=condition.over
                 and (substitute(condition.over[0], moved), substitute(condition.over[1], moved)),
             )
             for condition in conditions
         ]
+        if any(s.is_Dummy or s == BOUND for need in needs for s in need.holds.free_symbols):
+            raise InputError(
+                "this measure's argument cannot be the variable of a sum, product or root"
+            )
         for parameter in changed:
             parameter.require_in_range(value := moved[parameter.unknown])
-            if any(symbol.is_Dummy for symbol in value.free_symbols):
+            if any(symbol.is_Dummy or symbol == BOUND for symbol in value.free_symbols):
                 raise InputError(f"{parameter.name}=... cannot depend on the index of a sum")
             if parameter.unknown.is_nonnegative:
                 needs.append(Condition(value > 0 if parameter.unknown.is_positive else value >= 0))
@@ -103,9 +106,16 @@ def argument_values(measure: Measure, arguments: Sequence[Any]) -> dict[sp.Symbo
 
 def _function_call(parameter: Parameter) -> Callable[..., sp.Expr]:
     def value(*arguments: Any, **named: Any) -> sp.Expr:
-        if named or len(arguments) != 1 or not getattr(arguments[0], "is_integer", False):
+        formal = parameter.argument
+        if (
+            named
+            or len(arguments) != 1
+            or not isinstance(arguments[0], sp.Expr)
+            or (formal.is_integer and not arguments[0].is_integer)
+        ):
+            kind = "a whole number" if formal.is_integer else "a number"
             raise InputError(
-                f"{parameter.name} is a function of the state; write {parameter.name}(n)"
+                f"{parameter.name} is a function of {kind}; write {parameter.name}({formal})"
             )
         call = parameter.unknown(*arguments)
         if parameter.span is None or parameter.before is None:

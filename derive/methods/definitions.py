@@ -31,7 +31,7 @@ def defined(
             *(c for c in body.atoms(AppliedUndef) if c.func not in known),
         ]
         parts = tuple(map(lookup, sorted(named, key=sp.default_sort_key)))
-        shaped = domain.specialised(body)
+        shaped = domain.shown(body)
         equations = [Equation(symbol, shaped)]
         whole = substitute(shaped, {part.symbol: part.expanded for part in parts})
         short = factored(whole) if parts and is_rational_function(whole) else None

@@ -4,10 +4,9 @@ import sympy as sp
 
 from derive.core.parameters import Condition, Parameter, Value, measure, n, sequence
 from derive.methods.birth_death.chain import Chain
-from derive.methods.birth_death.equations import P
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
-from derive.methods.birth_death.solution import P0
 from derive.methods.definitions import defined
+from derive.methods.states import P0, P
 from derive.models._vocabulary import (
     LOAD,
     OFFERED_LOAD,

@@ -1,21 +1,19 @@
 """A birth-death chain with the user's own rates."""
 
 from collections.abc import Iterable, Mapping
-from functools import partial
 from itertools import combinations
-from typing import Any
 
 import sympy as sp
 
 from derive.core import parameters as kinds
-from derive.core.errors import InputError, located, quoted
-from derive.core.expressions import indicator, is_condition
+from derive.core.errors import InputError, located
 from derive.core.notation.names import canonical
-from derive.core.notation.reader import read_any, read_condition, read_expression
+from derive.core.notation.reader import read_condition
 from derive.core.parameters import Condition, Parameter, Value, n
 from derive.core.quantity import Measure
 from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
+from derive.models._own import OwnDefinition, Reading, measure_name, with_own
 from derive.models._vocabulary import (
     LOAD,
     OFFERED_LOAD,
@@ -28,7 +26,7 @@ from derive.models._vocabulary import (
 )
 
 
-class BirthDeath(BirthDeathModel):
+class BirthDeath(OwnDefinition, BirthDeathModel):
     """A chain on the states n = 0..size, solved by the same method as the built-in models.
 
     The rates are text in the plain syntax, or SymPy expressions, in the state ``n``. Every other
@@ -71,16 +69,16 @@ class BirthDeath(BirthDeathModel):
         counts = {"size": None if endless else size, "servers": servers}
         counts = {place: source for place, source in counts.items() if source is not None}
         sources = {"birth": birth, "death": death, **counts}
-        own = {_measure_name(name): source for name, source in (measures or {}).items()}
+        own = {measure_name(name): source for name, source in (measures or {}).items()}
         if clash := own.keys() & sources.keys():
             raise InputError(f"{min(clash)} cannot be a measure's name")
 
-        first = _Reading(whole).of(sources | own)
+        first = Reading(whole).of(sources | own)
         whole |= {s.name for place in counts for s in first[place].free_symbols}
         whole |= {
             s.name for expr in first.values() for t in _thresholds(expr) for s in t.free_symbols
         }
-        reading = _Reading(whole)
+        reading = Reading(whole)
         read = reading.of(sources | own)
         for place in counts:
             if read[place].has(n):
@@ -102,15 +100,10 @@ class BirthDeath(BirthDeathModel):
             *[OFFERED_LOAD] * has_load,
             *RATES,
         )
-        if clash := own.keys() & {measure.name for measure in standard}:
-            raise InputError(f"{min(clash)} is a measure already; choose another name")
-        self._measures = (
-            *standard,
-            *(
-                mean(kinds.measure(name), f"stationary mean called {name}", read[name])
-                for name in own
-            ),
+        means = (
+            mean(kinds.measure(name), f"stationary mean called {name}", read[name]) for name in own
         )
+        self._measures = with_own(standard, means)
         self._start(values)
 
     def _range_conditions(self, read: dict[str, sp.Expr]) -> list[Condition]:
@@ -131,40 +124,6 @@ class BirthDeath(BirthDeathModel):
         queue = [] if servers is None else [queue_length(servers), time_waiting]
         births = mean(lam_eff, "mean rate of births", self._chain.up(n))
         return [*DISTRIBUTION, mean(L, "mean number present", n), births, time_in_system, *queue]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return partial(BirthDeath, **self._definition, **self._values), ()
-
-
-def _measure_name(name: str) -> str:
-    if not isinstance(name, str) or not name.isidentifier() or name.startswith("_"):
-        raise InputError(
-            f"{quoted(str(name))} cannot be a measure's name; use letters, digits and _"
-        )
-    return canonical(name)
-
-
-class _Reading:
-    def __init__(self, whole: set[str]) -> None:
-        self._whole = whole
-        self.found: dict[str, Any] = {}
-
-    def of(self, sources: Mapping[str, Value]) -> dict[str, sp.Expr]:
-        read = {}
-        for place, source in sources.items():
-            with located(place):
-                value = read_any(source, {"n": n}, self._invent)
-                value = indicator(value) if is_condition(value) else value
-                read[place] = read_expression(value, {"n": n}, self._invent)
-        return read
-
-    def _invent(self, name: str, called: bool) -> Any:
-        kind = kinds.sequence if called else kinds.size if name in self._whole else kinds.positive
-        if self.found.setdefault(name, kind(name)) != kind(name):
-            raise InputError(
-                f"{name} is used both as a number and as a function; a product needs a *"
-            )
-        return self.found[name]
 
 
 def _thresholds(expr: sp.Basic) -> list[sp.Expr]:

@@ -11,7 +11,19 @@ FORMAT_VERSION = 1
 MOST_CLAIMS = 5_000
 
 _FILE_KEYS = ("format", "title", "model", "parameters", "let", "claim")
-_CLAIM_KEYS = ("label", "measure", "formula", "latex", "value", "at", "when", "name", "note")
+_CLAIM_KEYS = (
+    "label",
+    "measure",
+    "formula",
+    "latex",
+    "value",
+    "at",
+    "when",
+    "name",
+    "via",
+    "martingale",
+    "note",
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +36,8 @@ class Claim:
     when: str | None = None
     name: str | None = None
     note: str = ""
+    via: str | None = None
+    martingale: str | None = None
 
 
 @dataclass(frozen=True)
@@ -70,6 +84,10 @@ def read_claims(path: Path) -> ClaimsFile:
 def _claim(value: Any, number: int) -> Claim:
     with located(f"claim {number}"):
         entries = with_keys(value, _CLAIM_KEYS)
+        if "martingale" in entries:
+            if extra := entries.keys() - {"martingale", "label", "at", "when", "note"}:
+                raise InputError(f"a claim about a martingale has no {min(extra)}")
+            entries |= {"measure": "drift", "formula": "0"}
         if (measure := text_at(entries, "measure")) is None:
             raise InputError('it names no measure; add a line such as measure = "L"')
         if "latex" in entries:
@@ -87,4 +105,6 @@ def _claim(value: Any, number: int) -> Claim:
             text_at(entries, "when"),
             text_at(entries, "name"),
             line_at(entries, "note"),
+            text_at(entries, "via"),
+            text_at(entries, "martingale"),
         )

@@ -25,7 +25,10 @@ def render_catalogue(kinds: list[type[Model]], output_format: str) -> str:
     if output_format == "json":
         return as_json({"models": list(map(_entry, kinds))})
     header = ("model", "parameters", "description")
-    rows = [(k.name, " ".join(p.name for p in k._parameters), _summary(k)) for k in kinds]
+    rows = [
+        (k.name, " ".join(p.name for p in k._parameters if p.part_of is None), _summary(k))
+        for k in kinds
+    ]
     if output_format == "csv":
         return as_csv(header, rows)
     if output_format == "markdown":

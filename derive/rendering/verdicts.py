@@ -80,6 +80,7 @@ def _entry(claim: Verdict) -> dict[str, Any]:
         "conditions": claim.conditions,
         "points": claim.points,
         "inherits": claim.inherits,
+        "builds_on": claim.builds_on,
         "note": claim.note or None,
     }
 
@@ -118,11 +119,11 @@ def _markdown(sections: list[Section]) -> str:
         for claim in section.unproved:
             blocks += [
                 f"## {safe(claim.label)}: {claim.verdict}",
-                f"Claimed: {safe(claim.measure)} = {safe(claim.claimed)}",
+                f"Claimed: {safe(claim._statement)}",
             ]
             blocks += [safe(" ".join(claim._findings))]
             if claim.verdict == "refuted":
-                blocks += ["The right formula:", display.markdown_display(claim.formula._equations)]
+                blocks += [claim._correction, display.markdown_display(claim.formula._equations)]
     return "\n\n".join(blocks)
 
 
@@ -140,11 +141,11 @@ def _latex(sections: list[Section]) -> str:
         ]
         for claim in section.unproved:
             blocks.append(f"\\subsection*{{{escaped(claim.label)}: {claim.verdict}}}")
-            blocks.append(f"Claimed: \\texttt{{{escaped(f'{claim.measure} = {claim.claimed}')}}}")
+            blocks.append(f"Claimed: \\texttt{{{escaped(claim._statement)}}}")
             blocks.append(escaped(" ".join(claim._findings)))
             if claim.verdict == "refuted":
                 blocks.append(
-                    "The right formula:\n"
+                    f"{claim._correction}\n"
                     + "\n".join(display.latex_display([e]) for e in claim.formula._equations)
                 )
     return display.latex_document(sections[0].title, "\n\n".join(blocks) + "\n")

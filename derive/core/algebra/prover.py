@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from derive.core.algebra.cases import holds, resolved
 from derive.core.algebra.facts import (
@@ -31,8 +32,9 @@ from derive.core.algebra.polynomials import (
     leaves,
     normal,
 )
+from derive.core.algebra.tidy import factored
 from derive.core.algebra.zero_test import is_zero
-from derive.core.expressions import RANGED, UNDEFINED, substitute
+from derive.core.expressions import BOUND, RANGED, UNDEFINED, Binder, substitute
 
 _DEEPEST_CASE = 40
 _FEW_VALUES = 8
@@ -47,9 +49,14 @@ class _Goal:
     facts: Facts
     thin: bool = False  # a real parameter is pinned, so a singularity here counts as removable
     may_induct: bool = True
+    values: tuple[tuple[sp.Expr, sp.Expr], ...] = ()  # of unknown functions, such as G(1) = 1
 
     def with_value(self, symbol: sp.Symbol, value: sp.Expr) -> "_Goal":
         change = {symbol: value}
+        # G(z) must become 1 in the same stroke as z, or (1 - z)/(1 - G(z)) would turn into 0.
+        known = dict(self.values)
+        calls = {call: substitute(call, change) for call in self.expr.atoms(AppliedUndef) if known}
+        change |= {call: known[moved] for call, moved in calls.items() if moved in known}
         own = POSITIVE if symbol.is_positive else NONNEGATIVE if symbol.is_nonnegative else ANY
         forms = [(as_form(row), NONNEGATIVE) for row in self.facts.rows]
         facts = Facts()
@@ -69,11 +76,45 @@ def prove_zero(expr: sp.Expr, conditions: Iterable[sp.Basic]) -> bool:
         and not p.has(*RANGED, sp.Piecewise, sp.Min, sp.Max, sp.Abs)
         and p.rel_op != "=="
     ]
-    others = tuple(part for part in parts if part not in simple and not part.has(*RANGED))
+    values = [
+        p
+        for p in parts
+        if isinstance(p, sp.Eq) and isinstance(p.lhs, AppliedUndef) and not p.free_symbols
+    ]
+    others = tuple(part for part in parts if part not in simple + values and not part.has(*RANGED))
     try:
-        return _prove(_Goal(expr, others, Facts().given(simple)), 0)
+        goal = _Goal(
+            expr, others, Facts().given(simple), values=tuple(value.args for value in values)
+        )
+        return _prove(_without_root(goal), 0)
     except (Stuck, RecursionError):
         return False
+
+
+def _without_root(goal: _Goal) -> _Goal:
+    """Makes a root a free variable, and solves its equation for a rate instead.
+
+    Every admissible point is then among those covered, and nothing is left to reduce by.
+    """
+    for root in sorted(
+        (node for node in goal.expr.atoms(Binder) if node.name == "root"), key=sp.default_sort_key
+    ):
+        equation, low, high = root.args
+        variable = sp.Symbol("_root", **{"positive" if low.is_nonnegative else "real": True})
+        facts = goal.facts.assuming(variable - low, POSITIVE)
+        facts = facts if high is sp.oo else facts.assuming(high - variable, POSITIVE)
+        equation = substitute(equation, {BOUND: variable})
+        rates = root.free_symbols & goal.expr.free_symbols - low.free_symbols - high.free_symbols
+        for rate in sorted(
+            (s for s in rates if not s.is_integer), key=lambda s: (s.name != "lam", s.name)
+        ):
+            parts = None if equation.has(Binder) else coefficients(equation, rate)
+            if parts is not None and len(parts) == 2 and parts[0] != 0:
+                slope = sp.Mul.make_args(factored(parts[1]))
+                if all(0 not in facts.signs(factor) for factor in slope):
+                    freed = replace(goal, expr=substitute(goal.expr, {root: variable}), facts=facts)
+                    return freed.with_value(rate, factored(-parts[0] / parts[1]))
+    return goal
 
 
 def _prove(goal: _Goal, depth: int) -> bool:
@@ -97,7 +138,9 @@ def _prove(goal: _Goal, depth: int) -> bool:
 
 def _vanishes(goal: _Goal) -> bool:
     try:
-        return is_zero(NormalForm(goal.facts).of(goal.expr), goal.facts)
+        return is_zero(
+            NormalForm(goal.facts).of(substitute(goal.expr, dict(goal.values))), goal.facts
+        )
     except DividesByZero:
         return goal.thin
     except Stuck:

@@ -41,7 +41,14 @@ def factored(expr: sp.Expr) -> sp.Expr:
     stand_ins: dict[sp.Expr, sp.Dummy] = defaultdict(lambda: sp.Dummy("x"))
     changes = {}
     for leaf in leaves(expr):
-        if leaf.is_Pow and not leaf.exp.is_number:
+        if isinstance(leaf, sp.exp):
+            terms = (term.as_coeff_Mul() for term in sp.Add.make_args(normal(leaf.args[0])))
+            powers = [
+                (stand_ins[sp.exp(-rate)], -times) if times.is_Integer else (sp.exp(rate), times)
+                for times, rate in terms
+            ]
+            changes[leaf] = sp.Mul(*(base**times for base, times in powers))
+        elif leaf.is_Pow and not leaf.exp.is_number:
             rest, offset = split_offset(leaf.exp)
             flip = -1 if rest.could_extract_minus_sign() else 1
             changes[leaf] = leaf.base**offset * sp.Mul(
@@ -75,8 +82,14 @@ def with_coefficient(coefficient: sp.Expr, expr: sp.Expr) -> sp.Expr:
 
 def _grouped(factor: sp.Expr, back: dict[sp.Dummy, sp.Expr]) -> sp.Expr:
     groups: dict[sp.Expr, sp.Expr] = defaultdict(int)
+    by_exponentials = any(
+        isinstance(x, sp.exp) and factor.has(stand_in) for stand_in, x in back.items()
+    )
     for term in sp.Add.make_args(factor):
-        whole = sp.Mul(*(part for part in sp.Mul.make_args(term) if part.is_integer))
+        parts = sp.Mul.make_args(term)
+        whole = sp.Mul(
+            *(x for x in parts if (not x.has(*back) if by_exponentials else x.is_integer))
+        )
         groups[term / whole] += whole
     if len(groups) == 1:
         return substitute(factor, back)
@@ -101,6 +114,44 @@ def _tidy_exponent(exponent: sp.Expr) -> sp.Expr:
     if not is_arithmetic(exponent):
         return exponent
     return simplest([normal(exponent), factored(exponent)])
+
+
+def without_leading_minus(expr: sp.Expr) -> sp.Expr:
+    """Turns round one difference in a product, the plainest, to absorb a minus sign."""
+    parts = sp.Mul.make_args(expr)
+    sums = [
+        base
+        for base, power in (part.as_base_exp() for part in parts)
+        if base.is_Add and power.is_odd
+    ]
+    mixed = [
+        base for base in sums if len({term.could_extract_minus_sign() for term in base.args}) == 2
+    ]
+    if not (mixed and expr.as_coeff_Mul()[0].is_negative):
+        return expr
+    chosen = min(mixed, key=lambda base: (base.has(sp.exp), base not in parts))
+    return sp.Mul(
+        -1, *((-chosen) ** x.as_base_exp()[1] if x.as_base_exp()[0] == chosen else x for x in parts)
+    )
+
+
+def with_exponential_inside(expr: sp.Expr) -> sp.Expr:
+    """exp(a)*(1 + exp(-a)) is 1 + exp(a), where that is no longer."""
+    parts = sp.Mul.make_args(expr)
+    outside = next((part for part in parts if isinstance(part, sp.exp)), None)
+    candidates = [
+        expr / outside / part * sp.Add(*(merged_powers(term * outside) for term in part.args))
+        for part in parts
+        if outside is not None and part.is_Add and part.has(sp.exp)
+    ]
+    return simplest([*candidates, expr])
+
+
+def over_one_denominator(weights: dict[sp.Expr, sp.Expr]) -> sp.Expr:
+    """The sum of weight * name, with each weight factored."""
+    whole = sp.Add(*(weight * name for name, weight in weights.items()))
+    below = sp.Mul(*(base**-times for base, times in oriented_factors(whole)[1] if times < 0))
+    return sp.Add(*(factored(weight * below) * name for name, weight in weights.items())) / below
 
 
 def with_factorials(expr: sp.Expr) -> sp.Expr:

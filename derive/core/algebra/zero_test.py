@@ -103,7 +103,10 @@ class _Powers:
         for factor, times in found:
             for term in sp.Add.make_args(normal(exponent * times)):
                 coefficient, monomial = term.as_coeff_Mul()
-                if monomial == 1 and coefficient.is_Integer and factor != sp.E:
+                logs = [part for part in sp.Mul.make_args(monomial) if isinstance(part, sp.log)]
+                if factor == sp.E and len(logs) == 1 and logs[0].args[0].is_positive:
+                    result *= self._power(logs[0].args[0], term / logs[0])
+                elif monomial == 1 and coefficient.is_Integer and factor != sp.E:
                     result *= _replace_leaves(factor, self.atomize) ** coefficient
                 else:
                     result *= self._uses[factor, monomial].setdefault(coefficient, sp.Dummy())

@@ -5,7 +5,7 @@ import unicodedata
 
 import sympy as sp
 
-from derive.core.expressions import RANGED
+from derive.core.expressions import RANGED, Binder
 from derive.core.notation.layout import is_measure
 from derive.core.notation.names import GREEK
 from derive.core.notation.printer import Printer, Rate
@@ -140,12 +140,21 @@ class _Latex(Printer):
         )
         return "\\begin{cases} " + " \\\\[2ex] ".join(rows) + " \\end{cases}"
 
+    def _defined(self, expr: Binder) -> str:
+        function, *rest = map(self.text, expr.args)
+        if expr.name == "coefficient":
+            return f"[z^{{{rest[0]}}}]\\, {self.operand(expr.args[0])}"
+        where = f"z > {rest[0]}" if expr.args[2] is sp.oo else f"{rest[0]} < z < {rest[1]}"
+        return f"\\left\\{{{where} : {function} = 0\\right\\}}"
+
     def call(self, expr: sp.Basic) -> str:
         if not expr.args:
             return "\\infty" if expr is sp.oo else sp.latex(expr)
         first = expr.args[0]
         if isinstance(expr, Rate):
             return f"\\frac{{d}}{{dt}} {self.text(first)}"
+        if isinstance(expr, Binder):
+            return self._defined(expr)
         if isinstance(expr, sp.factorial):
             return f"{self.base(first)}!"
         if isinstance(expr, sp.binomial):
@@ -155,7 +164,11 @@ class _Latex(Printer):
         if isinstance(expr, sp.Abs):
             return f"\\left|{self.text(first)}\\right|"
         builtin = isinstance(expr, sp.Min | sp.Max | sp.log)
-        head = f"\\{expr.func.__name__.lower()}" if builtin else self.name(expr.func.__name__)
+        head = (
+            f"\\{expr.func.__name__.lower()}"
+            if builtin
+            else self.name(getattr(expr, "name", expr.func.__name__))
+        )
         arguments = sorted(expr.args, key=lambda a: a.is_number) if builtin else expr.args
         inner = ", ".join(map(self.text, arguments))
         if not builtin and len(expr.args) == 1 and first.is_integer and not set(head) & {"_", "{"}:

@@ -4,7 +4,10 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.expressions import RANGED
+from derive.core.expressions import BOUND, RANGED
+
+# Levels, times and arguments follow the rates that multiply them.
+_WRITTEN_LAST = ("K", "X", "t", "x", "z", BOUND.name)
 
 
 def is_negative(term: sp.Expr) -> bool:
@@ -102,4 +105,9 @@ def _factor_rank(factor: sp.Expr) -> tuple[Any, ...]:
         rank = 5 if factor.is_Pow and not factor.exp.is_Number else 1 if base.is_Symbol else 2
     else:
         rank = 7 if base.is_Add or not base.is_Atom else 6
-    return rank, _degree(base), sp.default_sort_key(base)
+    return (
+        rank,
+        _degree(base),
+        getattr(base, "name", "") in _WRITTEN_LAST,
+        sp.default_sort_key(base),
+    )

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from derive.core.expressions import RANGED
+from derive.core.expressions import BOUND, RANGED, Binder
 from derive.core.notation.printer import Printer, Rate
 
 
@@ -61,7 +61,11 @@ class _Plain(Printer):
             return f"d/dt {self.text(expr.args[0])}"
         if not expr.args:
             return str(expr)
-        name = expr.func.__name__
+        if isinstance(expr, Binder):
+            return (
+                f"{expr.name}({', '.join(map(self.text, (expr.args[0], BOUND, *expr.args[1:])))})"
+            )
+        name = getattr(expr, "name", expr.func.__name__)
         builtin = isinstance(expr, sp.Min | sp.Max | sp.Abs)
         arguments = sorted(expr.args, key=lambda a: a.is_number) if builtin else expr.args
         return f"{name.lower() if builtin else name}({', '.join(map(self.text, arguments))})"

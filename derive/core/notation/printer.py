@@ -21,7 +21,7 @@ class Printer(ABC):
         if expr.is_Integer:
             return str(fmpz(expr.p))  # Python's own str refuses very long integers
         if expr.is_Symbol:
-            return self.name(expr.name)
+            return self.name(expr.name.lstrip("_"))
         if expr.is_Add:
             return self._sum(expr)
         if expr.is_Mul or expr.is_Rational or expr.is_Pow:

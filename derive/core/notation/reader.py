@@ -9,6 +9,7 @@ from lark import Token, Tree
 
 from derive.core.errors import InputError, unknown
 from derive.core.expressions import (
+    BOUND,
     RANGED,
     cases,
     is_condition,
@@ -17,6 +18,7 @@ from derive.core.expressions import (
     rewrite,
     substitute,
 )
+from derive.core.implicit import Coefficient, Root
 from derive.core.limits import LARGEST_SIZE
 from derive.core.notation import arithmetic
 from derive.core.notation.grammar import parse
@@ -28,6 +30,10 @@ Names = Mapping[str, Any]
 Inventor = Callable[[str, bool], Any]
 
 _RANGED = {"sum": sp.Sum, "product": sp.Product}
+_DEFINED = {
+    "root": (Root, "expression, z, low, high"),
+    "coefficient": (Coefficient, "expression, z, n"),
+}
 _INFINITY = ("inf", "oo")
 
 
@@ -90,7 +96,13 @@ def exact_number(value: Any) -> sp.Rational:
 
 def _expression(value: Any, *, infinite: bool = False) -> sp.Expr:
     if not isinstance(value, sp.Expr):
-        kind = "a condition" if is_condition(value) else "a list"
+        kind = (
+            "a condition"
+            if is_condition(value)
+            else "a list"
+            if isinstance(value, list | dict)
+            else "a distribution"
+        )
         hint = "; group with round brackets" if isinstance(value, list) else ""
         raise InputError(f"expected a number or formula, not {kind}{hint}")
     if value in (sp.oo, -sp.oo) and not (infinite and value is sp.oo):
@@ -140,6 +152,8 @@ class _Reader:
         shadowed = not isinstance(self._names.get(canonical(name), sp.S.One), sp.Basic)
         if name in _RANGED and not shadowed:
             return self._ranged(name, arguments)
+        if name in _DEFINED and not shadowed:
+            return self._defined(name, arguments)
         if name in arithmetic.FUNCTIONS and not shadowed:
             function, fewest, most = arithmetic.FUNCTIONS[name]
             if not fewest <= len(arguments) <= most:
@@ -170,6 +184,21 @@ class _Reader:
         body = self._operand(term)
         self._names = self._names.parents
         return _ranged(_RANGED[name], body, index, first, last)
+
+    def _defined(self, name: str, arguments: tuple[Tree[Token], ...]) -> sp.Expr:
+        kind, usage = _DEFINED[name]
+        if len(arguments) != usage.count(",") + 1 or arguments[1].data != "name":
+            raise InputError(f"write {name}({usage})")
+        if any(meaning is BOUND for scope in self._names.maps[:-1] for meaning in scope.values()):
+            raise InputError(f"{name}(...) cannot stand inside a root or a coefficient")
+        rest = [
+            _expression(self.visit(tree), infinite=place == 1)
+            for place, tree in enumerate(arguments[2:])
+        ]
+        self._names = self._names.new_child({canonical(str(arguments[1].children[0])): BOUND})
+        function = self._operand(arguments[0])
+        self._names = self._names.parents
+        return kind(function, *rest)
 
     def _sum(self, first: Tree[Token], *rest: Any) -> sp.Expr:
         signed = zip(rest[::2], map(self._operand, rest[1::2]), strict=True)
@@ -231,7 +260,7 @@ class _Reader:
             return term
 
         def match(node: sp.Basic) -> sp.Basic:
-            if node.is_Symbol and node not in bound:
+            if node.is_Symbol and node not in bound and node != BOUND:
                 return self._name(node.name)
             if isinstance(node, sp.core.function.AppliedUndef):
                 return self._apply(node.name, list(node.args), {})

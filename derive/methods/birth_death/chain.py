@@ -1,27 +1,21 @@
 """A birth-death chain as a model states it, and the conditions under which it has a steady state."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import sympy as sp
 
-from derive.core.algebra.cases import over_range, resolved
-from derive.core.algebra.facts import POSITIVE, Facts, Split
-from derive.core.algebra.polynomials import Stuck, coefficients, numerator_and_denominator
+from derive.core.algebra.facts import POSITIVE, Facts
+from derive.core.algebra.polynomials import coefficients, numerator_and_denominator
 from derive.core.algebra.tidy import factored
 from derive.core.domain import Domain
 from derive.core.errors import DomainError, InputError
-from derive.core.expressions import cases, functions_in, new_index, substitute
+from derive.core.expressions import cases, functions_in, substitute
 from derive.core.limits import DEFAULT_TIME_LIMIT
 from derive.core.notation.plain import plain
 from derive.core.parameters import Condition, n
 from derive.core.timeout import within
-
-Result = TypeVar("Result")
-
-k = new_index("n")
+from derive.methods.states import Load, k, pieces
 
 
 @dataclass(frozen=True)
@@ -34,7 +28,7 @@ class Chain:
     birth: sp.Expr
     death: sp.Expr
     size: sp.Expr = sp.oo
-    loads: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
+    loads: tuple[Load, ...] = ()
 
     def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "Chain":
         return replace(
@@ -63,44 +57,6 @@ class Chain:
             Condition(self.birth >= 0, "a birth rate is negative", over=(sp.S.Zero, self.size - 1)),
             Condition(self.death > 0, "a death rate is not positive", over=(sp.S.One, self.size)),
         ]
-
-
-@contextmanager
-def explained() -> Iterator[None]:
-    """Turns the algebra's refusals into messages about the rates."""
-    try:
-        yield
-    except Split as split:
-        raise InputError(
-            f"the chain's form depends on the sign of {plain(split.form)}; "
-            "state which it is with an assumption"
-        ) from None
-    except Stuck:
-        raise InputError(
-            "the rates and measures may change form only where n passes a whole number, as in n < c"
-        ) from None
-
-
-def pieces(
-    expr: sp.Basic, low: sp.Expr, high: sp.Expr, facts: Facts
-) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
-    """(first, last, form) for the stretches of ``k`` on which ``expr`` has one form."""
-    with explained():
-        found = over_range(k, low, high, facts, lambda inside: resolved(expr, inside))
-    merged = found[:1]
-    for first, last, form in found[1:]:
-        before = merged[-1]
-        if form == before[2] or (first == last and _same_at(form, before[2], first)):
-            merged[-1] = (before[0], last, before[2])
-        elif before[0] == before[1] and _same_at(form, before[2], before[0]):
-            merged[-1] = (before[0], last, form)
-        else:
-            merged.append((first, last, form))
-    return merged
-
-
-def _same_at(first: sp.Basic, second: sp.Basic, state: sp.Expr) -> bool:
-    return substitute(first, {k: state}) == substitute(second, {k: state})
 
 
 def limiting_ratio(chain: Chain, facts: Facts) -> sp.Expr | None:

@@ -15,12 +15,11 @@ from derive.core.domain import Domain
 from derive.core.expressions import cases, new_index, product_over, substitute
 from derive.core.notation.display import Equation
 from derive.core.notation.printer import Rate
-from derive.core.parameters import Parameter, n, sequence
-from derive.methods.birth_death.chain import Chain, k, pieces
+from derive.core.parameters import n, sequence
+from derive.methods.birth_death.chain import Chain
+from derive.methods.states import DISTRIBUTION_AT_T, STATE, P, k, p, pieces
 
-P, p, birth_rate, death_rate = map(sequence, ("P", "p", "birth_rate", "death_rate"))
-STATE = Parameter(n, "the state")
-DISTRIBUTION_AT_T = Parameter(p, "the distribution at time t")
+birth_rate, death_rate = sequence("birth_rate"), sequence("death_rate")
 
 
 def between(low: sp.Expr, high: sp.Expr) -> sp.Basic:

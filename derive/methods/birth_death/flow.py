@@ -8,7 +8,8 @@ from derive.core.algebra.facts import NONZERO, Facts
 from derive.core.algebra.polynomials import vanishing_conditions
 from derive.core.algebra.tidy import factored, simplest
 from derive.core.expressions import substitute
-from derive.methods.birth_death.chain import Chain, k, pieces
+from derive.methods.birth_death.chain import Chain
+from derive.methods.states import k, pieces
 
 
 def through_known_means(

@@ -4,11 +4,12 @@ import sympy as sp
 
 from derive.core.domain import Domain
 from derive.core.model import Model
-from derive.core.parameters import n, sequence
+from derive.core.parameters import n
 from derive.core.quantity import Lookup, Measure, Quantity
 from derive.methods.birth_death.chain import Chain
-from derive.methods.birth_death.equations import DISTRIBUTION_AT_T, P, birth_rate, death_rate, drift
-from derive.methods.birth_death.solution import P0, Solution
+from derive.methods.birth_death.equations import birth_rate, death_rate, drift
+from derive.methods.birth_death.solution import Solution
+from derive.methods.states import DISTRIBUTION_AT_T, P0, P, dp_dt
 
 
 class BirthDeathModel(Model):
@@ -53,15 +54,13 @@ def _rate(symbol: sp.Expr, meaning: str, upward: bool) -> Measure:
 def _forward(solution: Solution, lookup: Lookup) -> Quantity:
     equations = solution.equations
     return Quantity(
-        _dp_dt(n),
+        dp_dt(n),
         drift(solution.chain, n),
         steps=(equations.rates, equations.forward),
         support=equations.states,
         variables=(DISTRIBUTION_AT_T,),
     )
 
-
-_dp_dt = sequence("dp_dt")
 
 DISTRIBUTION = (
     Measure(P(n), "probability that n are present", lambda solution, _: solution.distribution),
@@ -71,6 +70,6 @@ RATES = (
     _rate(birth_rate(n), "rate at which n rises by one", upward=True),
     _rate(death_rate(n), "rate at which n falls by one", upward=False),
     Measure(
-        _dp_dt(n), "rate of change of p(n), the chance of n at time t", _forward, by_default=False
+        dp_dt(n), "rate of change of p(n), the chance of n at time t", _forward, by_default=False
     ),
 )

@@ -13,16 +13,15 @@ from derive.core.derivation import Identity, Step
 from derive.core.domain import Domain
 from derive.core.expressions import RANGED, cases, indicator, substitute, sum_over
 from derive.core.notation.display import Equation
-from derive.core.parameters import measure, n, positive
+from derive.core.parameters import n, positive
 from derive.core.quantity import Quantity, Route, parts_of
-from derive.methods.birth_death.chain import Chain, k, limiting_ratio, pieces, stability
-from derive.methods.birth_death.equations import Equations, P, between
+from derive.methods.birth_death.chain import Chain, limiting_ratio, stability
+from derive.methods.birth_death.equations import Equations, between
 from derive.methods.birth_death.flow import through_known_means
 from derive.methods.birth_death.routes import mean_route, needs_route
 from derive.methods.birth_death.sums import Summer, by_cases
-from derive.methods.birth_death.weights import Piece, in_loads, product_form
-
-P0 = measure("P0")
+from derive.methods.birth_death.weights import Piece, product_form
+from derive.methods.states import P0, P, in_loads, k, pieces, tidied
 
 
 class Solution:
@@ -50,7 +49,7 @@ class Solution:
         return [Equation(q.symbol, q.body) for q in parts_of(expr, self._named)]
 
     def _tidy(self, expr: sp.Expr) -> sp.Expr:
-        return simplest([factored(in_loads(expr, self.chain)), factored(expr)])
+        return tidied(expr, self.chain.loads)
 
     @cached_property
     def _pieces(self) -> list[Piece]:
@@ -59,7 +58,7 @@ class Solution:
     @cached_property
     def _summer(self) -> Summer:
         in_terms_of_loads = [
-            in_loads(condition, self.chain) for condition in self._shaped.assumptions
+            in_loads(condition, self.chain.loads) for condition in self._shaped.assumptions
         ]
         facts = self._shaped.facts.given(in_terms_of_loads)
         return Summer(self._pieces, facts, self._name, self._expand)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import sympy as sp
 
+from derive.core.algebra.cases import settled
 from derive.core.algebra.facts import NONNEGATIVE, NONZERO, ZERO, Facts, Split
 from derive.core.algebra.normal_form import NormalForm
 from derive.core.algebra.polynomials import Stuck, coefficients
@@ -11,8 +12,8 @@ from derive.core.algebra.special import Prefix
 from derive.core.algebra.telescoping import polynomial_sum, reduced, value
 from derive.core.algebra.tidy import factored, merged_powers, with_factorials
 from derive.core.expressions import RANGED, cases, rewrite, substitute, sum_over
-from derive.methods.birth_death.chain import k, pieces
 from derive.methods.birth_death.weights import Piece
+from derive.methods.states import k, pieces
 
 _WRITTEN_OUT = 7
 
@@ -40,10 +41,17 @@ class Summer:
                 self._stretch(form, piece, low, high)
                 for piece in self._weights
                 if piece.weight != 0
-                for low, high, form in pieces(function, piece.low, piece.high, self._facts)
+                for low, high, form in self._forms(function, piece)
                 if form != 0
             )
         )
+
+    def _forms(self, function: sp.Expr, piece: Piece) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
+        if piece.low == piece.high:
+            return [
+                (piece.low, piece.low, settled(substitute(function, {k: piece.low}), self._facts))
+            ]
+        return pieces(function, piece.low, piece.high, self._facts)
 
     def _stretch(self, form: sp.Expr, piece: Piece, low: sp.Expr, high: sp.Expr) -> sp.Expr:
         if (count := high - low + 1).is_Integer and count <= _WRITTEN_OUT:

@@ -11,12 +11,12 @@ from derive.core.algebra.tidy import (
     factored,
     merged_powers,
     oriented_factors,
-    simplest,
     with_binomials,
     with_factorials,
 )
 from derive.core.expressions import new_index, product_over, rewrite, substitute
-from derive.methods.birth_death.chain import Chain, k, pieces
+from derive.methods.birth_death.chain import Chain
+from derive.methods.states import k, pieces, tidied
 
 _WRITTEN_OUT = 6
 
@@ -43,19 +43,12 @@ def _written_out(node: sp.Basic) -> sp.Basic:
     return node
 
 
-def in_loads(expr: sp.Expr, chain: Chain) -> sp.Expr:
-    """``expr`` with lam written rho*mu, and so on."""
-    return substitute(
-        expr, {sp.fraction(q)[0]: load * sp.fraction(q)[1] for load, q in chain.loads}
-    )
-
-
 def product_form(chain: Chain, facts: Facts) -> list[Piece]:
     found: list[Piece] = []
     start = sp.S.One
     stretches = pieces(chain.ratio(k), sp.S.Zero, chain.size - 1, facts)
     for position, (low, high, raw) in enumerate(stretches, start=1):
-        ratio = simplest([factored(in_loads(raw, chain)), factored(raw)])
+        ratio = tidied(raw, chain.loads)
         if ratio == 0:
             return [
                 *found,

@@ -1,0 +1,106 @@
+"""Numbers that are defined rather than written out: a root, a series coefficient, a factor."""
+
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+
+from derive.core.algebra.polynomials import Stuck, coefficients, normal, numerator_and_denominator
+from derive.core.algebra.telescoping import value
+from derive.core.algebra.tidy import factored
+from derive.core.expressions import BOUND, Binder, rewrite
+from numeric import power_series, roots
+from numeric.errors import Undefined
+from numeric.scalars import Number, as_integer
+
+ValueOf = Callable[..., Number]
+
+_COEFFICIENTS_WRITTEN_OUT = 6
+
+
+class Root(Binder):
+    """Root(f, low, high): where f changes sign between the two, as a function of BOUND."""
+
+    name = "root"
+
+    def enclose(self, value_of: ValueOf) -> Number:
+        equation, low, high = self.args
+        end = None if high is sp.oo else value_of(high)
+        return roots.root_between(lambda z: value_of(equation, {BOUND: z}), value_of(low), end)
+
+    def written_out(self) -> sp.Expr:
+        """In radicals, if at most a quadratic is left once the roots at the ends are removed.
+
+        The methods ask only for the largest root, or for the smallest positive one of several.
+        """
+        equation, low, high = self.args
+        parts = coefficients(sp.numer(sp.together(equation)), BOUND)
+        while parts is not None and len(parts) > 2 and normal(value(parts, low)) == 0:
+            parts = coefficients(value(parts, BOUND) / (BOUND - low), BOUND)
+        if parts is None or len(parts) not in (2, 3):
+            return self
+        if len(parts) == 2:
+            return factored(-parts[0] / parts[1])
+        constant, slope, curve = (
+            (-part for part in parts) if parts[2].could_extract_minus_sign() else parts
+        )
+        radical = sp.sqrt(normal(slope**2 - 4 * constant * curve))
+        if not curve.is_positive:
+            return self
+        return (factored(-slope) + (radical if high is sp.oo else -radical)) / factored(2 * curve)
+
+
+class Coefficient(Binder):
+    """Coefficient(f, n): that of the n-th power of BOUND in the Taylor series of f."""
+
+    name = "coefficient"
+
+    def enclose(self, value_of: ValueOf) -> Number:
+        index = as_integer(value_of(self.args[1]))
+        if index is None:
+            raise Undefined("a coefficient's index is not a whole number")
+        return power_series.coefficient(
+            *power_series.as_quotient(self.args[0], BOUND, value_of), index
+        )
+
+    def written_out(self) -> sp.Expr:
+        function, index = self.args
+        if not index.is_Integer or not 0 <= index <= _COEFFICIENTS_WRITTEN_OUT:
+            return self
+        found = taylor(function, BOUND, int(index) + 1)
+        return self if found is None else factored(found[-1])
+
+
+class InnerFactor(sp.Function):
+    """InnerFactor(j, c0, c1, ...): coefficient j of the polynomial's monic factor in the unit disc."""
+
+    name = "inner_factor"
+
+    def enclose(self, value_of: ValueOf) -> Number:
+        return roots.inner_factor([value_of(part) for part in self.args[1:]])[int(self.args[0])]
+
+
+def taylor(function: sp.Expr, variable: sp.Symbol, count: int) -> list[sp.Expr] | None:
+    """The first Taylor coefficients at 0; None unless the function is rational and finite there."""
+    top, bottom = (coefficients(part, variable) for part in numerator_and_denominator(function))
+    if top is None or bottom is None or bottom[0] == 0:
+        return None
+    found: list[sp.Expr] = []
+    for order in range(count):
+        known = sp.Add(
+            *(below * found[order - i] for i, below in enumerate(bottom[1 : order + 1], 1))
+        )
+        found.append(normal(((top[order] if order < len(top) else 0) - known) / bottom[0]))
+    return found
+
+
+def written_out(expr: sp.Basic, kinds: tuple[type, ...] = (Root, Coefficient)) -> sp.Basic:
+    """``expr`` with what can be made explicit made so."""
+
+    def explicit(node: Any) -> Any:
+        try:
+            return node.written_out() if type(node) in kinds else node
+        except Stuck:
+            return node
+
+    return rewrite(expr, explicit) if expr.has(*kinds) else expr

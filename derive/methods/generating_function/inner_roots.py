@@ -1,0 +1,265 @@
+"""Finds the boundary unknowns from the kernel's roots inside the unit disc, if it has any."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import sympy as sp
+from sympy.functions.combinatorial.numbers import stirling
+
+from derive.core.algebra.polynomials import coefficients, normal, numerator_and_denominator
+from derive.core.algebra.telescoping import value
+from derive.core.algebra.tidy import factored, simplest
+from derive.core.derivation import Identity, Step
+from derive.core.errors import InputError
+from derive.core.expressions import BOUND, cases, substitute, sum_over
+from derive.core.implicit import Coefficient, InnerFactor, taylor
+from derive.core.notation.display import Equation
+from derive.core.parameters import n, sequence
+from derive.core.quantity import Quantity, Route
+from derive.methods.generating_function.batch import G, near_one, z
+from derive.methods.generating_function.chain import MOST_BOUNDARY_STATES, Jump
+from derive.methods.generating_function.equations import ARGUMENT, IN_DISC, pgf
+from derive.methods.generating_function.solution import ROUCHE, Solution
+from derive.methods.states import P0, STATE, P, k, pieces
+from numeric.power_series import Coefficients
+
+_step = sp.Dummy("h")
+
+
+class InnerRoots(Solution):
+    @cached_property
+    def _inner_factor(self) -> sp.Expr:
+        """The monic polynomial whose zeros are the kernel's strictly inside the unit disc."""
+        degree = int(self.chain.depth) - 1
+        deflated = coefficients(self.chain.kernel / (z - 1), z) if degree else []
+        names = [sp.Symbol(f"_a{power}", real=True) for power in range(degree)]
+        self._named += [
+            Quantity(name, InnerFactor(power, *deflated or ())) for power, name in enumerate(names)
+        ]
+        return value([*names, sp.S.One], z)
+
+    def _remainder(self, polynomial: sp.Expr) -> list[sp.Expr]:
+        if self._inner_factor == 1:
+            return []
+        return sp.Poly(polynomial, z).rem(sp.Poly(self._inner_factor, z)).all_coeffs()
+
+    def _derivatives(self, quotient: sp.Expr, count: int) -> list[sp.Expr]:
+        """Taylor coefficients at z = 1, where numerator and kernel both vanish."""
+        return taylor(near_one(quotient, _step), _step, count) or []
+
+    @cached_property
+    def _boundary(self) -> dict[sp.Expr, sp.Expr]:
+        chain, numerator = self.chain, self.equations.numerator
+        unknowns = [P(state) for state in range(chain.boundary)]
+        own = [
+            chain.inflow(i, P) - chain.outflow(i, P)
+            for i in map(sp.Integer, range(chain.boundary - chain.depth))
+        ]
+        total = self._derivatives(numerator / chain.kernel, 1)[0]
+        solution = self._solved([total - 1, *self._remainder(numerator), *own], unknowns)
+        return dict(zip(unknowns, solution, strict=True))
+
+    @cached_property
+    def _quotient(self) -> sp.Expr:
+        return substitute(self.equations.numerator, self._boundary) / self.chain.kernel
+
+    @cached_property
+    def _steps(self) -> tuple[Step, ...]:
+        shown = [Equation(P0 if u == P(0) else u, self._tidy(x)) for u, x in self._boundary.items()]
+        shown += [Equation(q.symbol, q.body) for q in self._named if not q.steps]
+        has_roots = self._inner_factor != 1
+        solved = {u: self._expand(e.right) for u, e in zip(self._boundary, shown, strict=False)}
+        numerator = substitute(self.equations.numerator, solved)
+
+        def identities() -> Iterator[Identity]:
+            slopes = (
+                sp.diff(near_one(side, _step), _step).subs(_step, 0)
+                for side in (numerator, self.chain.kernel)
+            )
+            yield Identity(*slopes)
+            for equation in self.equations.balance.equations[
+                : self.chain.boundary - self.chain.depth
+            ]:
+                if equation.when == sp.true:
+                    yield Identity(
+                        substitute(equation.left, solved), substitute(equation.right, solved)
+                    )
+            for rest in self._remainder(substitute(self.equations.numerator, self._boundary)):
+                yield Identity(self._expand(rest) + 1, sp.S.One)
+
+        sentence = "The generating function is 1 at z = 1"
+        if has_roots:
+            shown.insert(0, Equation(sequence("inner")(z), self._inner_factor))
+            sentence += ", and finite in the unit disc, so the right side vanishes at the kernel's roots there, those of inner(z)"
+        step = Step(
+            f"{sentence}. With any balance equations among the boundary states alone, this fixes their probabilities.",
+            tuple(shown),
+            self._shaped,
+            identities,
+            "these conditions hold on substitution",
+            ROUCHE if has_roots else "",
+        )
+        return (*self._opening, step)
+
+    @cached_property
+    def _closed(self) -> sp.Expr:
+        """The generating function in lowest terms, with the batch law in place if it is given."""
+        quotient = self._shaped.shown(self._quotient)
+        if self._inner_factor != 1:
+            top, bottom = (
+                sp.Poly(side, z).quo(sp.Poly(self._inner_factor * (z - 1), z))
+                for side in (quotient * self.chain.kernel, self.chain.kernel)
+            )
+            return top.as_expr() / bottom.as_expr()
+        return quotient if quotient.has(G) else factored(self._shaped.specialised(quotient))
+
+    @cached_property
+    def generating_function(self) -> Quantity:
+        general = self._closed
+        if general.has(G):
+            general = self._tidy(general * self.chain.kernel) / self.chain.kernel
+        removable = normal(sp.denom(general).xreplace({G(z): 1}).subs(z, 1)) == 0
+        body = cases([(general, sp.Ne(z, 1) if removable else sp.true), (sp.S.One, sp.true)])
+        numerator = self._expand(substitute(self.equations.numerator, self._boundary))
+        step = Step(
+            "With the boundary known, the kernel equation gives the generating function.",
+            (Equation(pgf(z), body),),
+            self._shaped,
+            lambda: [
+                Identity(
+                    self._expand(general) * self.chain.kernel + 1,
+                    numerator + 1,
+                    IN_DISC.holds,
+                    (ARGUMENT,),
+                )
+            ],
+            "it solves the kernel equation",
+        )
+        return self._result(pgf(z), body, (*self._steps, step), conditions=(IN_DISC,))
+
+    @cached_property
+    def empty(self) -> Quantity:
+        return self._result(P0, self._tidy(self._boundary[P(0)]), self._steps)
+
+    def _geometric_tail(self) -> sp.Expr | None:
+        """P(n) in closed form, if the generating function has a single pole."""
+        top, bottom = (coefficients(part, z) for part in numerator_and_denominator(self._closed))
+        if top is None or bottom is None or len(bottom) != 2:
+            return None
+        first = taylor(self._closed, z, len(top)) or []
+        tail = factored(first[-1]) * factored(-bottom[1] / bottom[0]) ** (n - len(first) + 1)
+        return cases(
+            [*((factored(x), sp.Eq(n, i)) for i, x in enumerate(first[:-1])), (tail, sp.true)]
+        )
+
+    @cached_property
+    def distribution(self) -> Quantity:
+        closed, series = self._geometric_tail(), substitute(self._closed, {z: BOUND})
+        body = Coefficient(series, n) if closed is None else closed
+        recursion = self.equations.recursion if closed is None else None
+
+        def identities() -> Iterator[Identity]:
+            yield from self.equations.balanced_by(self._expand(body))
+            if recursion is not None:
+                solved = {P: sp.Lambda(n, self._expand(body))}
+                yield Identity(
+                    substitute(recursion.left, solved),
+                    substitute(recursion.right, solved),
+                    sp.true,
+                    (STATE,),
+                )
+
+        sentence = "The probabilities are the coefficients of the generating function."
+        if recursion is not None:
+            sentence += (
+                " They also follow from P0 by the cut equations, a recursion without cancellation."
+            )
+        step = Step(
+            sentence,
+            (Equation(P(n), body), *([recursion] if recursion else [])),
+            self._shaped,
+            identities,
+            "they satisfy the balance equations",
+        )
+        quantity = self._result(P(n), body, (*self.generating_function.steps, step))
+        if closed is not None:
+            return quantity
+        kernel = Coefficients(sp.Dummy("P"), self._expand(series), BOUND, n)
+        return replace(quantity, stable_route=lambda: Route(kernel.output, (kernel,)))
+
+    def _moments(self, order: int) -> list[sp.Expr]:
+        """E[n^j] for j up to ``order``, from the derivatives at 1."""
+        falling = [
+            x * sp.factorial(j) for j, x in enumerate(self._derivatives(self._quotient, order + 1))
+        ]
+        return [
+            sp.Add(*(stirling(j, i) * falling[i] for i in range(j + 1))) for j in range(order + 1)
+        ]
+
+    def _from_moments(self, function: sp.Expr, moments: list[sp.Expr]) -> sp.Expr:
+        first, _, tail = pieces(function, sp.S.Zero, sp.oo, self._shaped.facts)[-1]
+        low = list(self._boundary.values())
+        if first > len(low):
+            low = taylor(self._closed, z, int(first)) or []
+        if first > len(low):
+            raise InputError("this measure needs the batch law to be given")
+        excess = (substitute(function - tail, {k: state}) * low[state] for state in range(first))
+        return sp.Add(
+            *excess, *(c * m for c, m in zip(coefficients(tail, k) or [], moments, strict=False))
+        )
+
+    def _drift_identities(self, moments: list[sp.Expr]) -> Iterator[Identity]:
+        """The mean of n^j does not change, which ties the moment of order j - 1 to those below."""
+        chain = self.chain
+        for order in range(2, len(moments) + 1):
+
+            def change(jumps: Iterable[Jump], state: sp.Expr, power: sp.Expr = k**order) -> sp.Expr:
+                after = (
+                    j.rate_at(state) * (j.expected(power, state) - power.subs(k, state))
+                    for j in jumps
+                )
+                return sp.Add(*after)
+
+            boundary = [
+                (change(chain.jumps, i), sp.Eq(k, i))
+                for i in map(sp.Integer, range(chain.boundary))
+            ]
+            drift = cases([*boundary, (change(chain.repeating, k), sp.true)])
+            yield Identity(self._expand(self._from_moments(drift, moments)) + 1, sp.S.One)
+
+    def mean(
+        self, symbol: sp.Symbol, meaning: str, of: sp.Expr, using: Sequence[Quantity]
+    ) -> Quantity:
+        function = substitute(of, {n: k})
+        first, _, tail = pieces(function, sp.S.Zero, sp.oo, self._shaped.facts)[-1]
+        polynomial, highest = coefficients(tail, k), 2 if self.chain.has_batch else 6
+        if (
+            polynomial is None
+            or not first.is_Integer
+            or first > 4 * MOST_BOUNDARY_STATES
+            or len(polynomial) > highest + 1
+        ):
+            raise InputError(
+                f"{symbol} must be a polynomial in n, of degree {highest} at most, from a given low state on"
+            )
+        moments = self._moments(len(polynomial) - 1)
+        whole = self._from_moments(function, moments)
+        body = self._tidy(whole)
+        for other in using:
+            # A second moment is far shorter once twice the squared mean is taken out.
+            body = simplest([body, 2 * other.symbol**2 + self._tidy(whole - 2 * other.expanded**2)])
+        self._named += using
+
+        def identities() -> Iterator[Identity]:
+            yield Identity(self._expand(body), self._expand(whole))
+            yield from self._drift_identities(moments)
+
+        step = Step(
+            f"The {meaning} follows from the derivatives of the generating function at z = 1.",
+            (Equation(symbol, sum_over(function * P(k), k, 0, sp.oo)), Equation(symbol, body)),
+            self._shaped,
+            identities,
+            "with these moments, the mean of each power of n stays constant in time",
+        )
+        return self._result(symbol, body, (*self.generating_function.steps, step))

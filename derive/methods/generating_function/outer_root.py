@@ -1,0 +1,184 @@
+"""For a chain that rises by 1, the kernel has one root outside the unit disc, and it decides all."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import sympy as sp
+
+from derive.core.algebra.facts import POSITIVE, Split
+from derive.core.algebra.normal_form import NormalForm
+from derive.core.algebra.polynomials import Stuck, coefficients, leaves
+from derive.core.algebra.tidy import factored, merged_powers
+from derive.core.derivation import Identity, Step
+from derive.core.errors import InputError
+from derive.core.expressions import BOUND, cases, new_index, rewrite, substitute, sum_over
+from derive.core.implicit import Root, written_out
+from derive.core.notation.display import Equation
+from derive.core.parameters import n, positive
+from derive.core.quantity import Quantity, Route
+from derive.methods.generating_function.batch import z
+from derive.methods.generating_function.chain import summed
+from derive.methods.generating_function.equations import ARGUMENT, IN_DISC, pgf
+from derive.methods.generating_function.solution import ROUCHE, Solution
+from derive.methods.states import P0, P, k, pieces
+from numeric.bridge import expm1
+from numeric.roots import PositiveRoot
+
+z0 = positive("z0")
+_log_z0 = sp.Dummy("s", positive=True)
+
+
+class OuterRoot(Solution):
+    @cached_property
+    def root(self) -> Quantity:
+        kernel = self.chain.kernel
+        root = Root(substitute(kernel, {z: BOUND}), 1, sp.oo)
+        explicit = written_out(self._shaped.specialised(root))
+        radical = [] if explicit.has(Root) else [Equation(z0, explicit)]
+        step = Step(
+            "The kernel has exactly one root outside the closed unit disc, and it is real.",
+            (Equation(substitute(kernel, {z: z0}), sp.S.Zero), Equation(sp.Gt(z0, 1)), *radical),
+            self._shaped,
+            (lambda: [Identity(explicit, root)]) if radical else None,
+            "the explicit form is that root" if radical else "",
+            ROUCHE,
+        )
+        self._named.append(Quantity(z0, root, (), (*self._opening, step), lambda: self._route(z0)))
+        return self._named[-1]
+
+    def _route(self, body: sp.Expr) -> Route:
+        """In log(z0), whose relative accuracy survives where z0 is next to 1."""
+        terms = (
+            j.rate * expm1(j.by * _log_z0) / expm1(_log_z0) if j.is_down else j.rate
+            for j in self.chain.repeating
+        )
+        gap = sp.Dummy(positive=True)
+        powers = {x: sp.exp(x.exp * _log_z0) for x in leaves(body) if x.is_Pow and x.base == z0}
+        body = substitute(
+            body, {q.symbol: q.expanded for q in self._named if q.symbol != z0} | powers
+        )
+        rational = rewrite(
+            substitute(body, {z0: 1 + gap}), lambda x: factored(x) if x.is_Add and x.has(gap) else x
+        )
+        return Route(
+            substitute(rational, {gap: expm1(_log_z0)}), (PositiveRoot(_log_z0, sp.Add(*terms)),)
+        )
+
+    def _weight(self, state: sp.Expr, first: list[sp.Expr]) -> sp.Expr:
+        """The first probabilities as given, and geometric from the last of them on."""
+        tail = merged_powers(first[-1] * z0 ** (len(first) - 1 - state))
+        return cases([*((x, sp.Eq(state, i)) for i, x in enumerate(first[:-1])), (tail, sp.true)])
+
+    @cached_property
+    def _first(self) -> list[sp.Expr]:
+        """By normalisation and the cuts above the states whose rates are irregular."""
+        chain, origin = self.chain, new_index()
+        unknowns = [P(state) for state in range(chain.regular_from + 1)]
+        equations = [sp.Add(*unknowns[:-1]) + unknowns[-1] * z0 / (z0 - 1) - 1]
+        for state in range(chain.regular_from):
+            flows = (
+                -summed(
+                    jump.rate_at(origin) * self._weight(origin, unknowns),
+                    origin,
+                    state + 1,
+                    state - jump.by,
+                )
+                if jump.is_down and jump.by is not None
+                else jump.rate_at(sp.Integer(state)) * unknowns[state]
+                for jump in chain.jumps
+            )
+            equations.append(sp.Add(*flows))
+        return self._solved(equations, unknowns)
+
+    @cached_property
+    def generating_function(self) -> Quantity:
+        *low, last = self._first
+        body = factored(
+            sp.Add(*(x * z**i for i, x in enumerate(low))) + last * z ** len(low) * z0 / (z0 - z)
+        )
+        steps = self.root.steps
+
+        def identities() -> Iterator[Identity]:
+            boundary = substitute(
+                self.equations.numerator, {P: sp.Lambda(k, self._weight(k, self._first))}
+            )
+            left, right = (self._expand(side) + 1 for side in (self.chain.kernel * body, boundary))
+            yield Identity(left, right, IN_DISC.holds, (ARGUMENT,))
+            yield Identity(self._expand(substitute(body, {z: 1})), sp.S.One)
+
+        step = Step(
+            "The generating function is finite in the unit disc, so the kernel's roots there cancel "
+            "and z0 is its only pole. Its value 1 at z = 1 and the cuts between the boundary states fix the rest.",
+            (Equation(pgf(z), body),),
+            self._shaped,
+            identities,
+            "it solves the kernel equation, and is 1 at z = 1",
+        )
+        return self._result(pgf(z), body, (*steps, step), conditions=(IN_DISC,))
+
+    @cached_property
+    def distribution(self) -> Quantity:
+        steps, body = self.generating_function.steps, self._weight(n, self._first)
+        step = Step(
+            "Expanding in powers of z gives the probabilities.",
+            (Equation(P(n), body),),
+            self._shaped,
+            lambda: self.equations.balanced_by(self._expand(body)),
+            "they satisfy the balance equations",
+        )
+        return self._result(P(n), body, (*steps, step))
+
+    @cached_property
+    def empty(self) -> Quantity:
+        return self._result(P0, self._first[0], self.distribution.steps)
+
+    def _without_root(self, expr: sp.Expr) -> sp.Expr:
+        """Uses the root's equation if that removes the root altogether."""
+        power, depth = sp.Dummy(positive=True), self.chain.depth
+        if depth.is_Integer:
+            return expr
+        parts = coefficients(
+            substitute(sp.expand(self.chain.kernel), {z: z0}).subs(z0**depth, power), power
+        )
+        if parts is None or len(parts) != 2:
+            return expr
+        reduced = factored(sp.expand(expr).subs(z0**depth, -parts[0] / parts[1]))
+        return expr if reduced.has(z0) else reduced
+
+    def mean(
+        self, symbol: sp.Symbol, meaning: str, of: sp.Expr, using: Sequence[Quantity]
+    ) -> Quantity:
+        steps, function = self.distribution.steps, substitute(of, {n: k})
+        facts = self.domain.structure.facts.assuming(z0 - 1, POSITIVE)
+        total = sum_over(function * self._weight(k, self._first), k, 0, sp.oo)
+        if coefficients(pieces(function, sp.S.Zero, sp.oo, facts)[-1][2], k) is None:
+            raise InputError(f"{symbol} must be a polynomial in n from some state on")
+        try:
+            form = NormalForm(facts)
+            body = self._without_root(factored(form.of(total)))
+        except (Split, Stuck):
+            body = total
+        body = total if form.unknowns and body.has(*form.unknowns) else body
+        is_moment = function.is_polynomial(k)
+
+        def identities() -> Iterator[Identity]:
+            yield Identity(self._expand(body), self._expand(total))
+            if is_moment:
+                derivative, moments = self.generating_function.body, []
+                for _ in coefficients(function, k) or []:
+                    moments.append(substitute(derivative, {z: 1}))
+                    derivative = z * sp.diff(derivative, z)
+                by_derivatives = sp.Add(
+                    *(c * m for c, m in zip(coefficients(function, k) or [], moments, strict=True))
+                )
+                yield Identity(self._expand(body), self._expand(by_derivatives))
+
+        step = Step(
+            f"The {meaning}.",
+            (Equation(symbol, sum_over(function * P(k), k, 0, sp.oo)), Equation(symbol, body)),
+            self._shaped,
+            identities,
+            "it equals the defining sum"
+            + (", and what the derivatives at z = 1 give" if is_moment else ""),
+        )
+        return self._result(symbol, body, (*steps, step))

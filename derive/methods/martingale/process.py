@@ -1,0 +1,63 @@
+"""The free process X(t) = x + (the jumps up to t) - drain*t, and its generator."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from derive.core.algebra.facts import POSITIVE, Facts
+from derive.core.algebra.tidy import factored
+from derive.core.distributions import Law
+from derive.core.errors import DomainError
+from derive.core.expressions import substitute
+from derive.core.notation.plain import plain
+from derive.core.parameters import Condition, positive
+from derive.methods.martingale.exponentials import terms_of
+
+X, K, x = map(positive, ("X", "K", "x"))
+t = sp.Symbol("t", nonnegative=True)
+_Y = sp.Dummy("Y", positive=True)
+
+
+@dataclass(frozen=True)
+class Process:
+    """Jumps of law ``jump`` come at rate ``rate``."""
+
+    rate: sp.Expr
+    jump: Law
+    drain: sp.Expr = sp.S.One
+
+    def after_jump(self, function: sp.Expr, level: sp.Expr) -> sp.Expr:
+        """The mean of a function of X, at ``level`` plus one jump."""
+        terms_of(function, X)  # so that a refusal names X
+        terms = terms_of(substitute(function, {X: level + _Y}), _Y)
+        return sp.Add(*(c * self.jump.weighted_moment(power, rate) for c, power, rate in terms))
+
+    def generator(self, function: sp.Expr) -> sp.Expr:
+        """The drift of f(X(t), t): zero exactly if that is a martingale."""
+        jumps = self.rate * (self.after_jump(function, X) - function)
+        return sp.diff(function, t) - self.drain * sp.diff(function, X) + jumps
+
+    def exponent(self, s: sp.Expr) -> sp.Expr:
+        """psi(s), where E[exp(-s X(t))] = exp(-s x + t psi(s))."""
+        return factored(self.generator(sp.exp(-s * X)) * sp.exp(s * X))
+
+    def free_moment(self, order: int) -> sp.Expr:
+        """E[X(t)^order]: the generator lowers the degree, so its exponential series ends."""
+        term, total = X**order, sp.S.Zero
+        for count in range(order + 1):
+            total += factored(substitute(term, {X: x})) * t**count / sp.factorial(count)
+            term = self.generator(term)
+        return total
+
+    def integrability(self, function: sp.Expr, facts: Facts) -> list[Condition]:
+        """What makes the mean after a jump finite."""
+        conditions = []
+        for rate in {rate for _, _, rate in terms_of(function, X)}:
+            if self.jump.decay is sp.oo or rate == 0:
+                continue
+            margin = rate + self.jump.decay
+            if 1 not in (signs := facts.signs(margin)):
+                raise DomainError(f"{plain(sp.exp(-rate * X))} has no finite mean after a jump")
+            if signs != POSITIVE and not rate.is_nonnegative:
+                conditions.append(Condition(margin > 0, "the expression has no finite mean"))
+        return conditions

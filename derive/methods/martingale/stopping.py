@@ -1,0 +1,343 @@
+"""Optional stopping at the time T when the work leaves (0, K], for exponential jumps.
+
+Every measure here is a function u of the starting level x: a cost that runs until T, plus what
+is paid on emptying or on crossing K. It is found from a martingale, and checked by a second
+route, substitution into the generator's boundary problem.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import sympy as sp
+
+from derive.core.algebra.polynomials import coefficients, normal, numerator_and_denominator
+from derive.core.algebra.tidy import (
+    factored,
+    over_one_denominator,
+    simplest,
+    with_exponential_inside,
+    without_leading_minus,
+)
+from derive.core.derivation import Identity, Step
+from derive.core.distributions import Gamma
+from derive.core.domain import Domain
+from derive.core.errors import InputError
+from derive.core.expressions import cases, substitute
+from derive.core.notation.display import Equation
+from derive.core.parameters import Parameter, measure, positive, sequence
+from derive.core.quantity import Quantity, parts_of
+from derive.methods.martingale.exponentials import integral, limit_at_zero, terms_of
+from derive.methods.martingale.process import K, Process, X, t, x
+
+s, again, P_empty, P_cross = map(measure, ("s", "again", "P_empty", "P_cross"))
+STOPPING = (
+    "the optional stopping theorem, as T has moments of all orders and the work is bounded before T; "
+    "by lack of memory the overshoot of K has the law of a jump, whatever came before"
+)
+MARKOV = "the strong Markov property, at the moment when the work has drained back to K"
+FREE_VARIABLES = (Parameter(X), Parameter(t))
+
+_Y = sp.Dummy("y", positive=True)
+_U = positive("u")
+
+
+@dataclass(frozen=True)
+class Payoff:
+    """``running`` and ``above`` are functions of the work X.
+
+    In ``above``, ``again`` is the measure itself from level K: the process goes on from there.
+    """
+
+    running: sp.Expr = sp.S.Zero
+    at_zero: sp.Expr = sp.S.Zero
+    above: sp.Expr = sp.S.Zero
+
+    def mapped(self, values: dict[sp.Expr, sp.Expr]) -> "Payoff":
+        return Payoff(
+            *(substitute(sp.S(part), values) for part in (self.running, self.at_zero, self.above))
+        )
+
+
+class Stopping:
+    """Formulas are worked out with Wald's root as the symbol s in exponents, and as its value elsewhere."""
+
+    def __init__(self, process: Process, domain: Domain) -> None:
+        self.process, self.domain, self._shaped = process, domain, domain.structure
+        # Each measure away from s = 0, written out in x.
+        self._closed: dict[sp.Expr, sp.Expr] = {}
+
+    @cached_property
+    def _root(self) -> sp.Expr:
+        jump = self.process.jump
+        if not (isinstance(jump, Gamma) and jump.shape == 1):
+            raise InputError(
+                f"exit measures need exponential jumps: only then is the overshoot known, and not for {jump}"
+            )
+        constant, slope = (
+            coefficients(numerator_and_denominator(self.process.exponent(_U) / _U)[0], _U) or []
+        )
+        return normal(-constant / slope)
+
+    def _in_parameters(self, expr: sp.Expr) -> sp.Expr:
+        return substitute(expr, {s: self._root})
+
+    def _tidy(self, expr: sp.Expr) -> sp.Expr:
+        hidden = {node: sp.Dummy() for node in expr.atoms(sp.exp)}
+        outside = self._in_parameters(expr.xreplace(hidden))
+        tidy = factored(outside.xreplace({dummy: node for node, dummy in hidden.items()}))
+        return without_leading_minus(with_exponential_inside(tidy))
+
+    @cached_property
+    def _critical(self) -> dict[sp.Symbol, sp.Expr]:
+        """The arrival rate in terms of s."""
+        rate = self.process.rate
+        constant, slope = coefficients(self._root, rate) or []
+        return {rate: normal((s - constant) / slope)}
+
+    def _martingale_step(
+        self, sentence: str, martingale: sp.Expr, running: sp.Expr = sp.S.Zero, *more: Equation
+    ) -> Step:
+        accrued = (
+            sp.S.Zero
+            if running == 0
+            else running * t
+            if X not in running.free_symbols
+            else sequence("cost")(t)
+        )
+
+        def identities() -> Iterator[Identity]:
+            drift = self.process.generator(self._in_parameters(martingale)) + self._in_parameters(
+                running
+            )
+            yield Identity(drift + 1, sp.S.One, sp.Ne(self._root, 0), FREE_VARIABLES)
+
+        equations = (Equation(sequence("M")(t), martingale + accrued), *more)
+        return Step(sentence, equations, self._shaped, identities, "the generator maps it to zero")
+
+    @cached_property
+    def root(self) -> Quantity:
+        exponent, root = self.process.exponent(_U), self._root
+        general = self._martingale_step(
+            "The work X drains steadily and jumps at Poisson epochs. For each u this is a martingale (Wald's).",
+            sp.exp(-_U * X - t * exponent),
+        )
+        general = replace(general, _domain=self._shaped.extended([Parameter(_U)]))
+        special = self._martingale_step(
+            "At the root s of its exponent, it does not involve the time.",
+            sp.exp(-s * X),
+            sp.S.Zero,
+            Equation(s, root),
+        )
+        return Quantity(s, root, steps=(general, special))
+
+    @cached_property
+    def _exits(self) -> dict[sp.Expr, sp.Expr]:
+        """The two equations: the chances add up to 1, and Wald's martingale keeps its mean."""
+        overshot = self.process.after_jump(sp.exp(-s * X), K)
+        crossing = self._tidy((sp.exp(-s * x) - 1) / (overshot - 1))
+        return {P_cross: crossing, P_empty: self._tidy(1 - crossing)}
+
+    def _particular(self, running: sp.Expr) -> sp.Expr:
+        """F with generator(F) = -running, so that F(X) plus the accrued cost is a martingale."""
+        solution = sp.S.Zero
+        while terms := [term for term in terms_of(self._tidy(running), X) if term[0] != 0]:
+            coefficient, power, rate = max(terms, key=lambda term: term[1])
+            if rate not in (0, s):
+                raise InputError("a running cost must be a polynomial in X")
+            # Both rates are simple roots of the exponent, so the generator lowers the degree by one.
+            trial = X ** (power + 1) * sp.exp(-rate * X)
+            image = self._tidy(self.process.generator(trial))
+            lead = next(c for c, k, _ in terms_of(image, X) if k == power)
+            solution -= coefficient / lead * trial
+            running = running - coefficient / lead * image
+        return self._tidy(solution)
+
+    def _stopped(self, payoff: Payoff, martingale: sp.Expr) -> sp.Expr:
+        """u(x) in the two exit probabilities, with the symbol ``again`` left in."""
+        emptied = self._tidy(payoff.at_zero - substitute(martingale, {X: 0}))
+        crossed = self._tidy(self.process.after_jump(payoff.above - martingale, K))
+        return over_one_denominator(
+            {sp.S.One: substitute(martingale, {X: x}), P_empty: emptied, P_cross: crossed}
+        )
+
+    def _solved(self, named: sp.Expr) -> sp.Expr:
+        """Writes ``named`` out, and finds ``again`` as its own value at x = K."""
+        closed = substitute(named, self._exits | self._closed)
+        if again not in closed.free_symbols:
+            return self._tidy(closed)
+        constant, slope = (coefficients(substitute(closed, {x: K}), again) or [])[:2]
+        return self._tidy(substitute(closed, {again: self._tidy(constant / (1 - slope))}))
+
+    def limit(self, closed: sp.Expr) -> sp.Expr:
+        return limit_at_zero(substitute(closed, self._critical), s)
+
+    def _regimes(
+        self,
+    ) -> list[tuple[sp.Basic, Callable[[sp.Expr], sp.Expr], dict[sp.Symbol, sp.Expr]]]:
+        at_zero = {rate: substitute(value, {s: 0}) for rate, value in self._critical.items()}
+        return [(sp.Ne(self._root, 0), self._in_parameters, {}), (sp.true, self.limit, at_zero)]
+
+    def boundary_problem(
+        self, closed: sp.Expr, payoff: Payoff, form: Callable[[sp.Expr], sp.Expr]
+    ) -> list[tuple[sp.Expr, sp.Expr]]:
+        """The equations that u must meet: its value at 0, and generator(u) = -running on (0, K]."""
+        process, u = self.process, form(closed)
+        own = payoff.mapped({again: substitute(u, {x: K})})
+        density = process.jump.decay * sp.exp(-process.jump.decay * _Y)
+        inside = integral(substitute(u, {x: x + _Y}) * density, _Y, K - x)
+        outside = integral(
+            substitute(own.above, {X: K + _Y}) * substitute(density, {_Y: K - x + _Y}), _Y, sp.oo
+        )
+        gain = process.rate * (inside + outside) + substitute(own.running, {X: x})
+        return [
+            (substitute(u, {x: 0}) + 1, own.at_zero + 1),
+            (gain, process.rate * u + process.drain * sp.diff(u, x)),
+        ]
+
+    def _checks(self, quantity: sp.Expr, closed: sp.Expr, payoff: Payoff) -> Iterator[Identity]:
+        for when, form, values in self._regimes():
+            known = {symbol: form(value) for symbol, value in self._closed.items()}
+            running = {symbol: substitute(value, {x: X}) for symbol, value in known.items()}
+            own = Payoff(
+                substitute(sp.S(payoff.running), running),
+                sp.S(payoff.at_zero),
+                substitute(sp.S(payoff.above), known),
+            )
+            for left, right in self.boundary_problem(closed, own, form):
+                yield Identity(substitute(left, values), substitute(right, values), when)
+        yield Identity(quantity, self._by_regime(self._in_parameters(closed), closed, self._root))
+
+    def _by_regime(self, general: sp.Expr, closed: sp.Expr, root: sp.Expr = s) -> sp.Expr:
+        return cases([(general, sp.Ne(root, 0)), (self.limit(closed), sp.true)])
+
+    def _quantity(
+        self,
+        symbol: sp.Expr,
+        sentence: str,
+        named: sp.Expr,
+        payoff: Payoff,
+        steps: Sequence[Step],
+        known: Sequence[Quantity],
+    ) -> Quantity:
+        closed = self._solved(named)
+        candidates = (
+            [closed] if symbol in self._exits or again in named.free_symbols else [closed, named]
+        )
+        body = self._by_regime(simplest(candidates), closed)
+        parts = parts_of(body, [self.root, *known])
+        expanded = substitute(body, {part.symbol: part.expanded for part in parts})
+        restarts = again in named.free_symbols
+        relation = (
+            [Equation(symbol, substitute(named, {again: sequence(symbol.name)(K)}))]
+            if restarts
+            else []
+        )
+        step = Step(
+            sentence,
+            (*relation, Equation(symbol, body)),
+            self._shaped,
+            lambda: self._checks(expanded, closed, payoff),
+            "it solves the generator's boundary problem, also in the limit s = 0",
+            f"{STOPPING}; and {MARKOV}" if restarts else STOPPING,
+        )
+        self._closed[symbol] = closed
+        earlier = [earlier for quantity in (self.root, *known) for earlier in quantity.all_steps]
+        return Quantity(symbol, body, parts, (*earlier, *steps, step))
+
+    def expected(
+        self, symbol: sp.Expr, meaning: str, payoff: Payoff, known: Sequence[Quantity]
+    ) -> Quantity:
+        """``known`` are the exit probabilities and the measures that the payoff mentions."""
+        in_x = {name: substitute(value, {x: X}) for name, value in self._closed.items()}
+        running = substitute(sp.S(payoff.running), in_x)
+        martingale = self._particular(running)
+        sentence = (
+            "This is a martingale too."
+            if X not in running.free_symbols
+            else "With cost(t) the running cost so far, this is a martingale."
+        )
+        steps = [] if martingale == 0 else [self._martingale_step(sentence, martingale, running)]
+        named = self._stopped(payoff.mapped({}), martingale)
+        return self._quantity(
+            symbol,
+            f"Stopping at T, when the work leaves (0, K], gives the {meaning}.",
+            named,
+            payoff,
+            steps,
+            known,
+        )
+
+    def time_squared(
+        self,
+        symbol: sp.Expr,
+        meaning: str,
+        time: Quantity,
+        crossing_time: Quantity,
+        known: Sequence[Quantity],
+    ) -> Quantity:
+        """By the quadratic martingale. Its cross term E[T X(T)] is the mean overshot level times E[T; cross]."""
+        drift = self.process.generator(X)
+        variance = factored(self.process.generator(X**2) - 2 * X * drift)
+        drift = factored(drift)
+        martingale = (X - drift * t) ** 2 - variance * t
+        step = self._martingale_step(
+            "Centred by its drift, the square of the work gives the quadratic martingale.",
+            martingale,
+        )
+        level, square = (factored(self.process.after_jump(power, K)) for power in (X, X**2))
+        weights = {
+            sp.S.One: x**2,
+            P_cross: -square,
+            crossing_time.symbol: 2 * drift * level,
+            time.symbol: variance,
+        }
+        named = over_one_denominator({name: weight / drift**2 for name, weight in weights.items()})
+        sentence = f"Stopping it at T gives the {meaning}."
+        return self._quantity(
+            symbol,
+            sentence,
+            named,
+            Payoff(running=2 * time.symbol),
+            [step],
+            [*known, time, crossing_time],
+        )
+
+    def at_level_k(self, symbol: sp.Expr, meaning: str, of: Quantity) -> Quantity:
+        closed = self._closed[symbol] = self._tidy(substitute(self._closed[of.symbol], {x: K}))
+        body = self._by_regime(closed, closed)
+        step = Step(
+            f"At x = K this is the {meaning}.",
+            (Equation(symbol, body),),
+            self._shaped,
+            lambda: [Identity(self._in_parameters(body), substitute(of.expanded, {x: K}))],
+            "by substitution",
+        )
+        return Quantity(symbol, body, parts_of(body, [self.root]), (*of.all_steps, step))
+
+    def crossings(
+        self, symbol: sp.Expr, exits: Sequence[Quantity], from_k: Sequence[Quantity]
+    ) -> Quantity:
+        """The law of the number of crossings before the work is 0: each one starts afresh from K."""
+        (count,) = symbol.args
+        empty, cross = (quantity.symbol for quantity in from_k)
+        body = cases(
+            [(P_empty, sp.Eq(count, 0)), (P_cross * cross ** (count - 1) * empty, sp.true)]
+        )
+        parts = (*exits, *from_k)
+        expanded = substitute(body, {part.symbol: part.expanded for part in parts})
+
+        def identities() -> Iterator[Identity]:
+            one_fewer = substitute(expanded, {count: count - 1, x: K})
+            crossing = next(q.expanded for q in exits if q.symbol == P_cross)
+            yield Identity(expanded, crossing * one_fewer, count >= 1, (Parameter(count),))
+
+        step = Step(
+            "After each crossing the work drains back to K, and the process starts afresh from there.",
+            (Equation(symbol, body),),
+            self._shaped,
+            identities,
+            "n crossings are one crossing and then n - 1 from level K",
+            MARKOV,
+        )
+        return Quantity(symbol, body, parts, (step,))

@@ -1,0 +1,78 @@
+"""What the methods for chains on 0, 1, 2, ... share: names, and cutting the states into pieces."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import sympy as sp
+
+from derive.core.algebra.cases import over_range, resolved
+from derive.core.algebra.facts import Facts, Split
+from derive.core.algebra.polynomials import Stuck
+from derive.core.algebra.tidy import factored, simplest
+from derive.core.errors import InputError
+from derive.core.expressions import new_index, substitute
+from derive.core.notation.plain import plain
+from derive.core.parameters import Parameter, measure, n, sequence
+
+k = new_index("n")
+P, p, dp_dt = map(sequence, ("P", "p", "dp_dt"))
+P0 = measure("P0")
+STATE = Parameter(n, "the state")
+DISTRIBUTION_AT_T = Parameter(p, "the distribution at time t")
+
+# A name for a quotient of rates, such as (rho, lam/mu).
+Load = tuple[sp.Symbol, sp.Expr]
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    """Turns the algebra's refusals into messages about the rates."""
+    try:
+        yield
+    except Split as split:
+        raise InputError(
+            f"the chain's form depends on the sign of {plain(split.form)}; "
+            "state which it is with an assumption"
+        ) from None
+    except Stuck:
+        raise InputError(
+            "the rates and measures may change form only where n passes a whole number, as in n < c"
+        ) from None
+
+
+def pieces(
+    expr: sp.Basic, low: sp.Expr, high: sp.Expr, facts: Facts
+) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
+    """(first, last, form) for the stretches of ``k`` on which ``expr`` has one form."""
+    with _explained():
+        found = over_range(k, low, high, facts, lambda inside: resolved(expr, inside))
+    merged = found[:1]
+    for first, last, form in found[1:]:
+        before = merged[-1]
+        if form == before[2] or (first == last and _same_at(form, before[2], first)):
+            merged[-1] = (before[0], last, before[2])
+        elif before[0] == before[1] and _same_at(form, before[2], before[0]):
+            merged[-1] = (before[0], last, form)
+        else:
+            merged.append((first, last, form))
+    return merged
+
+
+def _same_at(first: sp.Basic, second: sp.Basic, state: sp.Expr) -> bool:
+    return substitute(first, {k: state}) == substitute(second, {k: state})
+
+
+def in_loads(expr: sp.Expr, loads: tuple[Load, ...]) -> sp.Expr:
+    """``expr`` with lam written rho*mu, and so on."""
+    changes = {}
+    for load, quotient in loads:
+        rate = min(
+            sp.numer(quotient).free_symbols, key=lambda symbol: (symbol.name != "lam", symbol.name)
+        )
+        changes[rate] = load * rate / quotient
+    return substitute(expr, changes)
+
+
+def tidied(expr: sp.Expr, loads: tuple[Load, ...]) -> sp.Expr:
+    """Factored, in the loads unless it is shorter in the rates."""
+    return simplest([factored(in_loads(expr, loads)), factored(expr)])

@@ -1,0 +1,161 @@
+"""Taylor coefficients of a rational function, with certain digits however far out they lie."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import arb, arb_poly, arb_series, ctx, fmpq, fmpq_poly
+
+from numeric.bounded import ROUNDOFF, UNDERFLOW, Bounded, Floats
+from numeric.bridge import Tables, lambdified
+from numeric.digits import settled
+from numeric.errors import Imprecise, NumericError, OutOfReach, Undefined
+from numeric.evaluator import evaluator
+from numeric.scalars import ZERO, Number, as_integer, is_exact, reciprocal
+from numeric.vectorized import distinct_points
+
+_HIGHEST_DEGREE = 100_000
+_FEWEST_FOR_A_TABLE = 16
+_LONGEST_TABLE = 2**18
+
+Quotient = tuple[Any, Any]
+
+
+def as_quotient(
+    expr: sp.Expr, variable: sp.Symbol, value_of: Callable[[sp.Expr], Number]
+) -> Quotient:
+    """Numerator and denominator; in lowest terms if their coefficients are exact."""
+    one = fmpq_poly([1])
+
+    def convert(node: sp.Expr) -> Quotient:
+        if variable not in node.free_symbols:
+            value = value_of(node)
+            return (fmpq_poly([value]), one) if is_exact(value) else (arb_poly([value]), one)
+        if node == variable:
+            return fmpq_poly([0, 1]), one
+        if node.is_Pow and variable not in node.exp.free_symbols:
+            exponent, (top, bottom) = as_integer(value_of(node.exp)), convert(node.base)
+            if (
+                exponent is not None
+                and abs(exponent) * max(top.degree(), bottom.degree()) <= _HIGHEST_DEGREE
+            ):
+                return (top ** abs(exponent), bottom ** abs(exponent))[:: 1 if exponent > 0 else -1]
+        if not (node.is_Add or node.is_Mul):
+            raise OutOfReach("a generating function is not rational, or is of too high a degree")
+        top, bottom = convert(node.args[0])
+        for above, below in map(convert, node.args[1:]):
+            top = top * above if node.is_Mul else top * below + above * bottom
+            bottom = bottom * below
+        return top, bottom
+
+    top, bottom = convert(expr)
+    if isinstance(top, fmpq_poly) and isinstance(bottom, fmpq_poly):
+        if bottom.is_zero():
+            raise Undefined("it divides by zero")
+        common = top.gcd(bottom)
+        return top // common, bottom // common
+    return arb_poly(top), arb_poly(bottom)
+
+
+def coefficient(top: Any, bottom: Any, index: int) -> Number:
+    """By halving the index (Bostan and Mori, A Simple and Fast Algorithm for Computing the N-th
+    Term of a Linearly Recurrent Sequence)."""
+    if index < 0:
+        return ZERO
+    if isinstance(top, fmpq_poly) and index * bottom.numer().height_bits() > 8 * ctx.prec:
+        top, bottom = arb_poly(top), arb_poly(bottom)
+    kind = type(top)
+    while index:
+        mirrored = kind([-c if i % 2 else c for i, c in enumerate(bottom.coeffs()[: index + 1])])
+        top = kind((top * mirrored).coeffs()[index % 2 : index + 1 : 2])
+        bottom = kind((bottom * mirrored).coeffs()[: index + 1 : 2])
+        index //= 2
+    return top[0] * reciprocal(bottom[0])
+
+
+def _table(top: Any, bottom: Any, length: int) -> Floats:
+    """The first coefficients as doubles. The variable is scaled so that they are of one size."""
+    last = abs(arb(coefficient(top, bottom, length))).mid()
+    scale = (last ** (-arb(1) / length)).mid() if last > 0 else arb(1)
+    previous, ctx.cap = ctx.cap, length
+    try:
+        above, below = (
+            arb_series([c * scale**i for i, c in enumerate(p.coeffs()[:length])])
+            for p in (top, bottom)
+        )
+        scaled = (above / below).coeffs()
+    except (ValueError, ZeroDivisionError):
+        raise Imprecise("a series cannot be divided") from None
+    finally:
+        ctx.cap = previous
+    values, factor = np.zeros(length), arb(1)
+    for position, value in enumerate(scaled):
+        if not (value.rel_accuracy_bits() > 60 or abs(value * factor) < arb(2) ** -1080):
+            raise Imprecise("digits cancel")
+        values[position], factor = float(value * factor), factor / scale
+    return values
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """Binds ``output`` to a coefficient of ``function``, in one pass for all indices that share it."""
+
+    output: sp.Symbol
+    function: sp.Expr
+    variable: sp.Symbol
+    index: sp.Expr
+
+    @property
+    def outputs(self) -> list[sp.Symbol]:
+        return [self.output]
+
+    @property
+    def expressions(self) -> list[sp.Expr]:
+        return [self.function, self.index]
+
+    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "Coefficients":
+        return replace(self, function=change(self.function), index=change(self.index))
+
+    def joined(self, other: object) -> "Coefficients | None":
+        return self if other == self else None
+
+    def kernel(self, symbols: Sequence[sp.Symbol], tables: Tables) -> Callable[..., list[Bounded]]:
+        used = [i for i, symbol in enumerate(symbols) if symbol in self.function.free_symbols]
+        index_of = lambdified([self.index], symbols, tables)
+
+        @lru_cache(maxsize=8)
+        def table(numbers: tuple[float, ...], length: int) -> Floats:
+            point = {
+                symbols[i]: fmpq(*Decimal(repr(x)).as_integer_ratio())
+                for i, x in zip(used, numbers, strict=True)
+            }
+
+            def attempt() -> Floats:
+                return _table(
+                    *as_quotient(self.function, self.variable, lambda e: evaluator(e)(point)),
+                    length,
+                )
+
+            return settled(attempt, digits=60)
+
+        def look_up(*inputs: Bounded) -> list[Bounded]:
+            width = max((x.value.size for x in inputs), default=1)
+            indices = np.broadcast_to(index_of(*inputs)[0].value, width).astype(int)
+            values, errors = np.zeros(width), np.full(width, np.inf)
+            points, owners = distinct_points([inputs[i].value for i in used], np.arange(width))
+            for owner in np.flatnonzero(np.bincount(owners) >= _FEWEST_FOR_A_TABLE):
+                rows = np.flatnonzero(
+                    (owners == owner) & (indices < _LONGEST_TABLE) & (indices >= 0)
+                )
+                length = 1 << int(indices[rows].max(initial=1)).bit_length()
+                with suppress(NumericError):
+                    values[rows] = table(tuple(points[owner]), length)[indices[rows]]
+                    errors[rows] = 2 * ROUNDOFF * abs(values[rows]) + UNDERFLOW
+            return [Bounded(values, errors)]
+
+        return look_up

@@ -1,0 +1,142 @@
+"""Real roots enclosed by a change of sign, and the factor of a polynomial inside the unit disc."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import acb_poly, arb, ctx
+
+from numeric.bounded import Bounded, bounded
+from numeric.bridge import Tables, lambdified
+from numeric.errors import Imprecise, Undefined
+from numeric.scalars import Number, sign, working_precision
+
+_GUARD_BITS = 96
+_MOST_SECANT_STEPS = 60
+
+
+def root_between(function: Callable[[arb], Number], low: Number, high: Number | None) -> arb:
+    """A point of the open interval at which a continuous ``function`` changes sign.
+
+    Neither end is evaluated, and ``high`` is None for a half-line. The search runs in a variable t
+    on (0, inf) and is relative in t, so a root next to an end keeps its distance from it exactly.
+    """
+    target = ctx.prec
+
+    def place(t: arb) -> arb:
+        return low + t if high is None else low + (high - low) * t / (1 + t)
+
+    def value(t: arb) -> arb:
+        return arb(function(place(t)))
+
+    with working_precision(target + _GUARD_BITS):
+        left, right = _bracket(value)
+        estimate = _refined(value, left, right, target)
+        for bits in range(target, 8, -max(16, target // 8)):
+            ends = [(estimate * (1 + side * arb(2) ** -bits)).mid() for side in (-1, 1)]
+            if value(ends[0]) * value(ends[1]) < 0:
+                return place(ends[0].union(ends[1]))
+    raise Imprecise("a root cannot be enclosed")
+
+
+def _bracket(value: Callable[[arb], arb]) -> tuple[arb, arb]:
+    start = arb(181) / 256  # unlikely to be the root itself
+    first, near = sign(value(start)), {1: start, -1: start}
+    failure: Exception = Undefined("an equation has no root in its interval")
+    for reach in (2**power for power in range(18)):
+        for direction in list(near):
+            probe = start * arb(2) ** (direction * reach)
+            try:
+                if sign(value(probe)) != first:
+                    return near[direction], probe
+                near[direction] = probe
+            except Imprecise as error:
+                failure = error
+                del near[direction]
+            except Undefined:
+                del near[direction]
+    raise failure
+
+
+def _refined(value: Callable[[arb], arb], left: arb, right: arb, bits: int) -> arb:
+    """Bisection until the secant method is safe, then that."""
+    left_sign = sign(value(left))
+    while abs(right / left - 1) > 2**-24:
+        middle = (left * right).sqrt().mid()
+        if 0 in (found := value(middle)):
+            return middle
+        left, right = (middle, right) if sign(found) == left_sign else (left, middle)
+    before, now = value(left).mid(), value(right)
+    for _ in range(_MOST_SECANT_STEPS):
+        if 0 in now or now.mid() == before or abs(right / left - 1) < arb(2) ** -(bits + 8):
+            break
+        step = now.mid() * (right - left) / (now.mid() - before)
+        left, before, right = right, now.mid(), (right - step).mid()
+        now = value(right)
+    return right
+
+
+def inner_factor(coefficients: Sequence[Number]) -> list[arb]:
+    """The monic factor, constant term first, whose zeros are the polynomial's in the unit disc."""
+    try:
+        zeros = acb_poly(list(map(arb, coefficients))).roots(
+            tol=arb(2) ** -(ctx.prec // 2), maxprec=4 * ctx.prec
+        )
+    except ValueError:
+        raise Imprecise("the kernel's roots cannot be told apart") from None
+    inside = [zero for zero in zeros if sign(abs(zero) - 1) < 0]
+    return [coefficient.real for coefficient in acb_poly.from_roots(inside).coeffs()]
+
+
+@dataclass(frozen=True)
+class PositiveRoot:
+    """Binds ``output`` to the positive root of an ``equation`` that rises with it, in doubles."""
+
+    output: sp.Symbol
+    equation: sp.Expr
+
+    @property
+    def outputs(self) -> list[sp.Symbol]:
+        return [self.output]
+
+    @property
+    def expressions(self) -> list[sp.Expr]:
+        return [self.equation]
+
+    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "PositiveRoot":
+        return replace(self, equation=change(self.equation))
+
+    def joined(self, other: object) -> "PositiveRoot | None":
+        return self if other == self else None
+
+    def kernel(self, symbols: Sequence[sp.Symbol], tables: Tables) -> Callable[..., list[Bounded]]:
+        arguments = [self.output, *symbols]
+        plain = lambdified([self.equation], arguments, tables, with_bounds=False)
+        careful = lambdified([self.equation], arguments, tables)
+
+        def solve(*inputs: Bounded) -> list[Bounded]:
+            values = [x.value for x in inputs]
+            width = max((value.size for value in values), default=1)
+            # Positive doubles are ordered as their bit patterns, so this bisection is exact.
+            low, high = (np.full(width, end).view(np.int64) for end in (1e-150, 700.0))
+            for _ in range(62):
+                middle = low + (high - low) // 2
+                above = plain(middle.view(float), *values)[0] > 0
+                low, high = np.where(above, low, middle), np.where(above, middle, high)
+            root, error = high.view(float), np.full(width, np.inf)
+
+            def certain_sign(point: Any) -> Any:
+                result = bounded(careful(Bounded(point, np.float64(0)), *inputs)[0])
+                return np.sign(result.value) * (abs(result.value) > result.error)
+
+            for bits in range(49, 4, -2):
+                margin = root * 2.0**-bits
+                enclosed = (certain_sign(root - margin) < 0) & (certain_sign(root + margin) > 0)
+                error = np.where(enclosed, np.minimum(error, margin), error)
+                if np.isfinite(error).all():
+                    break
+            return [Bounded(root, error)]
+
+        return solve
