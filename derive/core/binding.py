@@ -8,7 +8,7 @@ import sympy as sp
 from derive.core.domain import Domain
 from derive.core.errors import DomainError, InputError, located, unknown
 from derive.core.expressions import UNDEFINED, substitute
-from derive.core.law_binding import with_law
+from derive.core.laws.binding import with_law
 from derive.core.notation.names import canonical
 from derive.core.notation.reader import read_any, read_expression
 from derive.core.parameters import Condition, Listed, Parameter, Value, n, positive, shown

@@ -96,11 +96,11 @@ class Domain:
         """Without the values that do not shape a derivation: rates, large sizes and lists."""
         small = {u for u, value in self.numbers.items() if u.is_integer and value <= _SMALL_SIZE}
         # A law's facets must stay consistent, so the symbols in a given law keep their values too.
-        dropped = (self.numbers.keys() - small - self._law_symbols) | self.tables.keys()
+        dropped = (self.numbers.keys() - small - self.law_symbols) | self.tables.keys()
         return replace(self, values={u: v for u, v in self.values.items() if u not in dropped})
 
     @property
-    def _law_symbols(self) -> set[Any]:
+    def law_symbols(self) -> set[Any]:
         inside = (unknowns_in(self.values[facet]) for facet in self.facets if facet in self.values)
         return self.facets.union(*inside)
 
@@ -211,7 +211,9 @@ class Domain:
 
     def validated(self) -> "Domain":
         """Raises DomainError if the values given so far break a condition."""
-        for condition in sorted(self.conditions, key=lambda condition: condition.over is not None):
+        for condition in sorted(
+            self.conditions, key=lambda c: (c.over is not None, c.goes_without_saying)
+        ):
             if condition.over is not None:
                 self._check_every_state(condition)
             elif not self._may_hold(condition.holds):

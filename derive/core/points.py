@@ -16,7 +16,7 @@ from derive.core.algebra.polynomials import Stuck, coefficients, numerator_and_d
 from derive.core.domain import Domain
 from derive.core.errors import DomainError
 from derive.core.expressions import Binder
-from derive.core.law_binding import with_law
+from derive.core.laws.binding import with_law
 from derive.core.notation.reader import read_expression
 from derive.core.parameters import Parameter, n
 

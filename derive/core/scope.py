@@ -8,7 +8,7 @@ import sympy as sp
 
 from derive.core.domain import Domain
 from derive.core.errors import InputError, unknown
-from derive.core.expressions import BOUND, cases, substitute
+from derive.core.expressions import BOUND, cases, name_of, substitute
 from derive.core.notation.plain import plain
 from derive.core.parameters import Condition, Parameter
 from derive.core.quantity import Measure, Quantity
@@ -48,6 +48,10 @@ class Names:
             if wrong := changes.keys() - symbols.keys():
                 raise unknown("parameter", min(wrong), symbols)
             moved = {symbols[name].unknown: change for name, change in changes.items()}
+            if inside := moved.keys() & scope.domain.law_symbols:
+                raise InputError(
+                    f"{min(map(name_of, inside))} belongs to a distribution, so it cannot be changed here"
+                )
             quantity = scope.quantity(measure.symbol)
             needs = [*quantity.conditions, *(scope.domain.conditions if changes else ())]
             self._require(needs, [symbols[name] for name in changes], moved | placed)

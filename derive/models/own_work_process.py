@@ -5,11 +5,11 @@ from typing import Any
 
 import sympy as sp
 
+from derive.core.algebra.exponentials import terms_of
 from derive.core.algebra.facts import Facts
 from derive.core.errors import InputError, located, unknown
-from derive.core.law_binding import read_law
+from derive.core.laws.binding import read_law
 from derive.core.parameters import Condition, Parameter, Value, measure
-from derive.methods.martingale.exponentials import terms_of
 from derive.methods.martingale.model import (
     AUXILIARY,
     EXIT,

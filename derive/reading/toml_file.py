@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from derive.core.errors import InputError, unknown
-from derive.reading.text_file import read_text
+from derive.core.text_file import read_text
 
 
 def read_toml(path: Path) -> dict[str, Any]:

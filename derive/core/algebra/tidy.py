@@ -5,7 +5,15 @@ from collections.abc import Iterable
 
 import sympy as sp
 
-from derive.core.algebra.polynomials import Factors, Stuck, factors, is_arithmetic, leaves, normal
+from derive.core.algebra.polynomials import (
+    Factors,
+    Stuck,
+    coefficients,
+    factors,
+    is_arithmetic,
+    leaves,
+    normal,
+)
 from derive.core.algebra.special import Gamma, split_offset
 from derive.core.expressions import rewrite, substitute
 
@@ -151,7 +159,26 @@ def over_one_denominator(weights: dict[sp.Expr, sp.Expr]) -> sp.Expr:
     """The sum of weight * name, with each weight factored."""
     whole = sp.Add(*(weight * name for name, weight in weights.items()))
     below = sp.Mul(*(base**-times for base, times in oriented_factors(whole)[1] if times < 0))
-    return sp.Add(*(factored(weight * below) * name for name, weight in weights.items())) / below
+    terms = []
+    for name, weight in weights.items():
+        constant, found = oriented_factors(factored(weight * below))
+        # In one product, or SymPy would multiply the constant into a lone sum.
+        terms.append(sp.Mul(constant, name, *(part**times for part, times in found)))
+    return sp.Add(*terms) / below
+
+
+def by_powers_of(product: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """Each long factor that is a polynomial in ``variable``, with its coefficients factored."""
+
+    def collected(factor: sp.Expr) -> sp.Expr:
+        parts = coefficients(factor, variable) if len(sp.Add.make_args(factor)) > 4 else None
+        terms = (
+            sp.Mul(constant, variable**power, *(part**times for part, times in found))
+            for power, (constant, found) in enumerate(map(oriented_factors, parts or []))
+        )
+        return sp.Add(*terms) if parts else factor
+
+    return sp.Mul(*map(collected, sp.Mul.make_args(product)))
 
 
 def with_factorials(expr: sp.Expr) -> sp.Expr:

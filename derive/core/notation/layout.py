@@ -86,7 +86,7 @@ def _flat_factors(expr: sp.Expr) -> list[sp.Expr]:
 def is_measure(expr: sp.Expr) -> bool:
     """P0, Lq or P(n), which a textbook writes after the coefficient that multiplies it."""
     name = getattr(expr, "name", "")
-    return name[:1].isupper() and not expr.is_integer and name[0] in "PLWE"
+    return name[:1].isupper() and not expr.is_integer and name[0] in "PLWE" and not expr.is_positive
 
 
 def _factor_rank(factor: sp.Expr) -> tuple[Any, ...]:

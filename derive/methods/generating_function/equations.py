@@ -95,7 +95,7 @@ class Equations:
             yield Identity(left, z**chain.depth * chain.row(n), IN_DISC.holds, (STATE, ARGUMENT))
 
         return Step(
-            "Multiply the equation of state n by z^n, and add. This gives the kernel equation, "
+            "Multiply the equation of state n by the n-th power of z, and add. This gives the kernel equation, "
             "in which only the boundary states' probabilities are unknown.",
             (
                 Equation(pgf(z), sum_over(P(index) * z**index, index, 0, sp.oo)),
@@ -103,7 +103,7 @@ class Equations:
             ),
             self._domain,
             identities,
-            "each state contributes its row of the generator, applied to z^n",
+            "each state contributes its row of the generator, applied to the powers of z",
         )
 
     @cached_property

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from derive.core.algebra.exponentials import terms_of
 from derive.core.algebra.facts import POSITIVE, Facts
 from derive.core.algebra.tidy import factored
-from derive.core.distributions import Law
 from derive.core.errors import DomainError
 from derive.core.expressions import substitute
+from derive.core.laws.law import Law
 from derive.core.notation.plain import plain
 from derive.core.parameters import Condition, positive
-from derive.methods.martingale.exponentials import terms_of
 
 X, K, x = map(positive, ("X", "K", "x"))
 t = sp.Symbol("t", nonnegative=True)

@@ -11,8 +11,10 @@ from functools import cached_property
 
 import sympy as sp
 
+from derive.core.algebra.exponentials import integral, limit_at_zero, terms_of
 from derive.core.algebra.polynomials import coefficients, normal, numerator_and_denominator
 from derive.core.algebra.tidy import (
+    by_powers_of,
     factored,
     over_one_denominator,
     simplest,
@@ -20,14 +22,13 @@ from derive.core.algebra.tidy import (
     without_leading_minus,
 )
 from derive.core.derivation import Identity, Step
-from derive.core.distributions import Gamma
 from derive.core.domain import Domain
 from derive.core.errors import InputError
 from derive.core.expressions import cases, substitute
+from derive.core.laws.law import Gamma
 from derive.core.notation.display import Equation
 from derive.core.parameters import Parameter, measure, positive, sequence
 from derive.core.quantity import Quantity, parts_of
-from derive.methods.martingale.exponentials import integral, limit_at_zero, terms_of
 from derive.methods.martingale.process import K, Process, X, t, x
 
 s, again, P_empty, P_cross = map(measure, ("s", "again", "P_empty", "P_cross"))
@@ -66,6 +67,7 @@ class Stopping:
         self.process, self.domain, self._shaped = process, domain, domain.structure
         # Each measure away from s = 0, written out in x.
         self._closed: dict[sp.Expr, sp.Expr] = {}
+        self._martingales: dict[sp.Expr, Step] = {}
 
     @cached_property
     def _root(self) -> sp.Expr:
@@ -170,7 +172,7 @@ class Stopping:
         return self._tidy(substitute(closed, {again: self._tidy(constant / (1 - slope))}))
 
     def limit(self, closed: sp.Expr) -> sp.Expr:
-        return limit_at_zero(substitute(closed, self._critical), s)
+        return by_powers_of(limit_at_zero(substitute(closed, self._critical), s), x)
 
     def _regimes(
         self,
@@ -233,13 +235,14 @@ class Stopping:
             if restarts
             else []
         )
+        stopping = STOPPING if symbol in self._exits else "optional stopping, as above"
         step = Step(
             sentence,
             (*relation, Equation(symbol, body)),
             self._shaped,
             lambda: self._checks(expanded, closed, payoff),
             "it solves the generator's boundary problem, also in the limit s = 0",
-            f"{STOPPING}; and {MARKOV}" if restarts else STOPPING,
+            f"{stopping}; and {MARKOV}" if restarts else stopping,
         )
         self._closed[symbol] = closed
         earlier = [earlier for quantity in (self.root, *known) for earlier in quantity.all_steps]
@@ -253,11 +256,13 @@ class Stopping:
         running = substitute(sp.S(payoff.running), in_x)
         martingale = self._particular(running)
         sentence = (
-            "This is a martingale too."
+            "Offsetting the drift of the work by the time gives the linear martingale."
             if X not in running.free_symbols
             else "With cost(t) the running cost so far, this is a martingale."
         )
-        steps = [] if martingale == 0 else [self._martingale_step(sentence, martingale, running)]
+        if martingale != 0 and running not in self._martingales:
+            self._martingales[running] = self._martingale_step(sentence, martingale, running)
+        steps = [] if martingale == 0 else [self._martingales[running]]
         named = self._stopped(payoff.mapped({}), martingale)
         return self._quantity(
             symbol,

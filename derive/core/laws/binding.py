@@ -5,10 +5,10 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.distributions import LAWS, Atoms, Law, constructor, require_valid, whole_arguments
 from derive.core.domain import Domain
 from derive.core.errors import InputError
 from derive.core.expressions import substitute
+from derive.core.laws.law import LAWS, Atoms, Law, constructor, require_valid, whole_arguments
 from derive.core.notation.reader import read_any
 from derive.core.parameters import Parameter, Value, positive, size
 

@@ -1,0 +1,3 @@
+"""Probability laws, whose arguments may be symbols."""
+
+__all__: list[str] = []
