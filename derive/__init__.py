@@ -33,19 +33,23 @@ if TYPE_CHECKING:
     from derive.models.batch_arrival import BatchArrival
     from derive.models.batch_service import BatchService
     from derive.models.erlang_a import MMcM
+    from derive.models.impatient_mg1 import ImpatientMG1
     from derive.models.impatient_mm1 import ImpatientMM1
     from derive.models.machine_repair import MachineRepair
+    from derive.models.mg1 import MG1
     from derive.models.mm1 import MM1
     from derive.models.mm_inf import MMInf
     from derive.models.mmc import MMc
     from derive.models.mmck import MMcK
     from derive.models.own_birth_death import BirthDeath
+    from derive.models.own_distribution import Distribution
     from derive.models.own_jump_chain import JumpChain
     from derive.models.own_work_process import WorkProcess
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "MG1",
     "MM1",
     "Audit",
     "BalkingReneging",
@@ -56,9 +60,11 @@ __all__ = [
     "Counterexample",
     "Derivation",
     "DeriveError",
+    "Distribution",
     "DomainError",
     "EvaluationError",
     "Formula",
+    "ImpatientMG1",
     "ImpatientMM1",
     "InputError",
     "JumpChain",

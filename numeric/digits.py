@@ -2,33 +2,34 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any, TypeVar
 
 import mpmath
 from flint import arb, fmpq, fmpz
 
-from numeric.errors import Imprecise, OutOfReach
+from numeric.errors import FewerDigits, Imprecise, OutOfReach
 from numeric.scalars import Number, floor, is_exact, is_zero, working_precision
 
 Result = TypeVar("Result")
 
 _GUARD_BITS = 32
-_MOST_BITS = 2**18
+MOST_BITS = 2**18
 
 
 def bits_for(digits: int) -> int:
     return math.ceil(digits * math.log2(10))
 
 
-def precisions(first: int, most: int = _MOST_BITS) -> Iterator[int]:
+def precisions(first: int, most: int = MOST_BITS) -> Iterator[int]:
     bits = first
     while bits <= max(most, first):
         yield bits
         bits *= 3
 
 
-def settled(compute: Callable[[], Result], digits: int = 15, most_bits: int = _MOST_BITS) -> Result:
+def settled(compute: Callable[[], Result], digits: int = 15, most_bits: int = MOST_BITS) -> Result:
     """The result of ``compute`` at the first precision at which it does not raise Imprecise."""
     reason = ""
     for bits in precisions(bits_for(digits) + 3 * _GUARD_BITS, most_bits):
@@ -66,29 +67,65 @@ class Digits(mpmath.mpf):
     _ctxdata = mpmath.mpf._ctxdata
 
 
-def to_digits(compute: Callable[[], Number], digits: int) -> Digits:
-    """The value of ``compute``, whose text is its correct rounding to ``digits`` digits."""
+class _Progress:
+    """Notices when a ball stops shrinking, as it does where a method has reached its limit."""
+
+    def __init__(self) -> None:
+        self._radius = arb("inf")
+
+    def has_stalled(self, ball: arb) -> bool:
+        before, self._radius = self._radius, ball.rad()
+        return ball.is_finite() and 0 not in ball and bool(16 * ball.rad() > before)
+
+
+def _certain_digits(ball: arb, most: int) -> int:
+    for digits in range(min(most, ball.rel_accuracy_bits() * 100 // 332 + 1), 0, -1):
+        with suppress(Imprecise):
+            rounded(ball, digits)
+            return digits
+    return 0
+
+
+def to_digits(compute: Callable[[], Number], digits: int, *, or_fewer: bool = False) -> Digits:
+    """The value of ``compute``, whose text is its correct rounding to ``digits`` digits.
+
+    With ``or_fewer``, a method that cannot reach that many gives as many as are certain.
+    """
+    progress = _Progress()
 
     def attempt() -> Digits:
-        value = compute()
+        value, count = compute(), digits
         if is_zero(value):
             return Digits(mpmath.libmp.fzero, "0")
         ball = arb(value)
         if not ball.is_finite() or ball.rel_accuracy_bits() < bits_for(digits) + _GUARD_BITS:
-            raise Imprecise("the value cannot be told from zero" if 0 in ball else "digits cancel")
+            if not progress.has_stalled(ball):
+                raise Imprecise(
+                    "the value cannot be told from zero" if 0 in ball else "digits cancel"
+                )
+            count = _certain_digits(ball, digits)
+            if count < (1 if or_fewer else digits):
+                raise FewerDigits(count)
         mantissa, exponent = ball.mid().man_exp()
         raw = mpmath.libmp.from_man_exp(int(mantissa), int(exponent))
-        return Digits(raw, rounded(value, digits))
+        return Digits(raw, rounded(value, count))
 
     return settled(attempt, digits)
 
 
-def to_float(compute: Callable[[], Number]) -> float:
+def to_float(compute: Callable[[], Number], fewest_digits: int) -> float:
+    """To full precision, or at least to ``fewest_digits`` where a method cannot reach that."""
+    progress = _Progress()
+
     def attempt() -> float:
         ball = arb(compute())
         if ball.is_finite() and (ball.rel_accuracy_bits() > 60 or abs(ball) < arb(2) ** -1080):
             return float(ball)
-        raise Imprecise("digits cancel")
+        if not progress.has_stalled(ball):
+            raise Imprecise("digits cancel")
+        if (reachable := (ball.rel_accuracy_bits() - 1) * 100 // 333) < fewest_digits:
+            raise FewerDigits(max(reachable, 0))
+        return float(ball)
 
     return settled(attempt)
 

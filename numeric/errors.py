@@ -15,3 +15,12 @@ class Imprecise(NumericError):
 
 class OutOfReach(NumericError):
     """The value may exist, but not within the limits on work and precision."""
+
+
+class FewerDigits(OutOfReach):
+    """More precision no longer helps, and only ``reachable`` digits are certain."""
+
+    def __init__(self, reachable: int) -> None:
+        count = f"only {reachable} digit{'s' * (reachable != 1)}" if reachable else "no digit"
+        super().__init__(f"{count} can be made certain within the work allowed")
+        self.reachable = reachable

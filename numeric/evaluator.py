@@ -27,6 +27,7 @@ _FUNCTIONS: dict[type, Callable[..., Any]] = {
     sp.gamma: lambda value: scalars.factorial(value - 1),
     sp.binomial: scalars.binomial,
     sp.Abs: abs,
+    sp.floor: lambda value: fmpq(scalars.floor(value)),
     sp.Min: lambda *values: min(values) if all(map(is_exact, values)) else -_largest(values, -1),
     sp.Max: lambda *values: max(values) if all(map(is_exact, values)) else _largest(values, 1),
     sp.Not: lambda value: not value,

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
@@ -17,7 +16,7 @@ from numeric.digits import settled
 from numeric.errors import Imprecise, NumericError, OutOfReach, Undefined
 from numeric.evaluator import evaluator
 from numeric.scalars import ZERO, Number, as_integer, is_exact, reciprocal
-from numeric.vectorized import distinct_points
+from numeric.vectorized import shared_points
 
 _HIGHEST_DEGREE = 100_000
 _FEWEST_FOR_A_TABLE = 16
@@ -125,19 +124,14 @@ class Coefficients:
         return self if other == self else None
 
     def kernel(self, symbols: Sequence[sp.Symbol], tables: Tables) -> Callable[..., list[Bounded]]:
-        used = [i for i, symbol in enumerate(symbols) if symbol in self.function.free_symbols]
         index_of = lambdified([self.index], symbols, tables)
+        used = self.function.free_symbols
 
         @lru_cache(maxsize=8)
-        def table(numbers: tuple[float, ...], length: int) -> Floats:
-            point = {
-                symbols[i]: fmpq(*Decimal(repr(x)).as_integer_ratio())
-                for i, x in zip(used, numbers, strict=True)
-            }
-
+        def table(point: tuple[tuple[sp.Symbol, fmpq], ...], length: int) -> Floats:
             def attempt() -> Floats:
                 return _table(
-                    *as_quotient(self.function, self.variable, lambda e: evaluator(e)(point)),
+                    *as_quotient(self.function, self.variable, lambda e: evaluator(e)(dict(point))),
                     length,
                 )
 
@@ -147,14 +141,11 @@ class Coefficients:
             width = max((x.value.size for x in inputs), default=1)
             indices = np.broadcast_to(index_of(*inputs)[0].value, width).astype(int)
             values, errors = np.zeros(width), np.full(width, np.inf)
-            points, owners = distinct_points([inputs[i].value for i in used], np.arange(width))
-            for owner in np.flatnonzero(np.bincount(owners) >= _FEWEST_FOR_A_TABLE):
-                rows = np.flatnonzero(
-                    (owners == owner) & (indices < _LONGEST_TABLE) & (indices >= 0)
-                )
+            for point, shared in shared_points(symbols, inputs, used, _FEWEST_FOR_A_TABLE):
+                rows = shared[(indices[shared] < _LONGEST_TABLE) & (indices[shared] >= 0)]
                 length = 1 << int(indices[rows].max(initial=1)).bit_length()
                 with suppress(NumericError):
-                    values[rows] = table(tuple(points[owner]), length)[indices[rows]]
+                    values[rows] = table(tuple(point.items()), length)[indices[rows]]
                     errors[rows] = 2 * ROUNDOFF * abs(values[rows]) + UNDERFLOW
             return [Bounded(values, errors)]
 

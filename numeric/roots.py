@@ -1,6 +1,7 @@
 """Real roots enclosed by a change of sign, and the factor of a polynomial inside the unit disc."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -34,15 +35,30 @@ def root_between(function: Callable[[arb], Number], low: Number, high: Number | 
     with working_precision(target + _GUARD_BITS):
         left, right = _bracket(value)
         estimate = _refined(value, left, right, target)
-        for bits in range(target, 8, -max(16, target // 8)):
+        found, sure, unsure, bits = None, 4, target + 1, target
+        while unsure - sure > 1 + sure // 64:
             ends = [(estimate * (1 + side * arb(2) ** -bits)).mid() for side in (-1, 1)]
-            if value(ends[0]) * value(ends[1]) < 0:
-                return place(ends[0].union(ends[1]))
-    raise Imprecise("a root cannot be enclosed")
+            try:
+                encloses = value(ends[0]) * value(ends[1]) < 0
+            except Undefined:
+                encloses = False
+            if encloses:
+                found, sure = place(ends[0].union(ends[1])), bits
+            else:
+                unsure = bits
+            bits = (sure + unsure) // 2
+    if found is None:
+        raise Imprecise("a root cannot be enclosed")
+    return found
 
 
 def _bracket(value: Callable[[arb], arb]) -> tuple[arb, arb]:
     start = arb(181) / 256  # unlikely to be the root itself
+    for _ in range(12):
+        with suppress(Undefined):
+            value(start)
+            break
+        start = start * start
     first, near = sign(value(start)), {1: start, -1: start}
     failure: Exception = Undefined("an equation has no root in its interval")
     for reach in (2**power for power in range(18)):
@@ -56,8 +72,24 @@ def _bracket(value: Callable[[arb], arb]) -> tuple[arb, arb]:
                 failure = error
                 del near[direction]
             except Undefined:
-                del near[direction]
+                if found := _before_the_edge(value, first, near.pop(direction), probe):
+                    return found
     raise failure
+
+
+def _before_the_edge(
+    value: Callable[[arb], arb], first: int, inside: arb, outside: arb
+) -> tuple[arb, arb] | None:
+    """A change of sign on the way to where the function ceases to exist, as a transform does."""
+    for _ in range(64):
+        middle = (inside * outside).sqrt().mid()
+        try:
+            if sign(value(middle)) != first:
+                return inside, middle
+            inside = middle
+        except Undefined:
+            outside = middle
+    return None
 
 
 def _refined(value: Callable[[arb], arb], left: arb, right: arb, bits: int) -> arb:

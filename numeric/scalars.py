@@ -4,7 +4,7 @@ A ball always encloses the true value. The length allowed to an exact number gro
 working precision, so raising the precision eventually makes any rational result exact.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeAlias
 
@@ -76,6 +76,11 @@ def floor(value: Number) -> int:
     if whole is None:
         raise Imprecise("a quantity cannot be told from a whole number")
     return int(whole)
+
+
+def hull(balls: Sequence[arb]) -> arb:
+    """One ball that holds them all. Repeated unions would each add their own rounding."""
+    return min(ball.lower() for ball in balls).union(max(ball.upper() for ball in balls))
 
 
 def reciprocal(value: Number) -> Number:

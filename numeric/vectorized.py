@@ -1,13 +1,21 @@
 """Evaluates an expression over arrays: doubles where they suffice, a callback where they do not."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
 import sympy as sp
+from flint import fmpq
 
-from numeric.bounded import Bounded, Floats, bounded
+from numeric.bounded import ROUNDOFF, UNDERFLOW, Bounded, Floats, bounded
 from numeric.bridge import Tables, is_vectorizable, lambdified
+from numeric.digits import to_float
+from numeric.errors import NumericError
+from numeric.evaluator import evaluator
 
 TOLERANCE = 5e-13
 _BELOW_NORMAL = 1e-320
@@ -33,6 +41,44 @@ class Kernel(Protocol):
     ) -> Callable[..., list[Bounded]]: ...
 
 
+@dataclass(frozen=True)
+class InBalls:
+    """Binds ``output`` to what doubles cannot evaluate, once for each distinct point that it needs."""
+
+    output: sp.Symbol
+    expr: sp.Expr
+
+    @property
+    def outputs(self) -> list[sp.Symbol]:
+        return [self.output]
+
+    @property
+    def expressions(self) -> list[sp.Expr]:
+        return [self.expr]
+
+    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "InBalls":
+        return replace(self, expr=change(self.expr))
+
+    def joined(self, other: object) -> "InBalls | None":
+        return self if other == self else None
+
+    def kernel(self, symbols: Sequence[sp.Symbol], tables: Tables) -> Callable[..., list[Bounded]]:
+        evaluate = evaluator(self.expr)
+
+        @lru_cache(maxsize=64)
+        def value(point: tuple[tuple[sp.Symbol, fmpq], ...]) -> float:
+            return to_float(lambda: evaluate(dict(point)), 15)
+
+        def look_up(*inputs: Bounded) -> list[Bounded]:
+            values = np.full(max((x.value.size for x in inputs), default=1), np.nan)
+            for point, rows in shared_points(symbols, inputs, self.expr.free_symbols, 2):
+                with suppress(NumericError):
+                    values[rows] = value(tuple(point.items()))
+            return [Bounded(values, 8 * ROUNDOFF * abs(values) + UNDERFLOW)]
+
+        return look_up
+
+
 class Vectorized:
     """``expr`` as a function of flat arrays, one a symbol, each of one common length or of one."""
 
@@ -45,7 +91,12 @@ class Vectorized:
     ) -> None:
         self._symbols = list(symbols)
         self._function = None
-        if all(map(is_vectorizable, [expr, *(e for k in kernels for e in k.expressions)])):
+        if all(
+            map(
+                is_vectorizable,
+                [expr, *(e for k in kernels if not isinstance(k, InBalls) for e in k.expressions)],
+            )
+        ):
             known, self._kernels = list(symbols), []
             for kernel in _merged(kernels):
                 self._kernels.append(kernel.kernel(list(known), tables))
@@ -93,6 +144,18 @@ def as_inputs(symbols: Sequence[sp.Symbol], columns: list[Floats]) -> list[Bound
         bounded(column, whole=bool(symbol.is_integer) or (column.size == 1 and column[0] % 1 == 0))
         for symbol, column in zip(symbols, columns, strict=True)
     ]
+
+
+def shared_points(
+    symbols: Sequence[sp.Symbol], inputs: Sequence[Bounded], used: set[sp.Symbol], fewest: int
+) -> Iterator[tuple[dict[sp.Symbol, fmpq], Any]]:
+    """The exact values of ``used`` that at least ``fewest`` rows share, each with those rows."""
+    width = max((x.value.size for x in inputs), default=1)
+    chosen = {symbol: x.value for symbol, x in zip(symbols, inputs, strict=True) if symbol in used}
+    points, owners = distinct_points(list(chosen.values()), np.arange(width))
+    for owner in np.flatnonzero(np.bincount(owners) >= fewest):
+        exact = (fmpq(*Decimal(repr(x)).as_integer_ratio()) for x in points[owner])
+        yield dict(zip(chosen, exact, strict=True)), np.flatnonzero(owners == owner)
 
 
 def distinct_points(columns: list[Floats], rows: Any) -> tuple[list[list[float]], Any]:

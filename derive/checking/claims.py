@@ -10,7 +10,7 @@ from derive.checking.notation import Definition, Notation, definition
 from derive.checking.printed_value import compare_printed, printed_value
 from derive.checking.verdict import Verdict
 from derive.core.binding import bind
-from derive.core.comparison import Comparison, compare
+from derive.core.comparison import Comparison, compare, compare_with_no_value
 from derive.core.domain import Domain
 from derive.core.errors import InputError, located
 from derive.core.formula import Formula
@@ -51,6 +51,7 @@ class Question:
             points=result.points,
             _narrowed_to=self.narrowed_to,
             _is_martingale=self.is_martingale,
+            _is_printed_value=self.claimed is None,
         )
 
 
@@ -103,6 +104,8 @@ def formula_question(
     domain = names.domain.extended(conditions=map(Condition, parts)).validated()
     written = " ".join(source.split()) if isinstance(source, str) else plain(claimed)
     judge = partial(compare, claimed, formula._general, domain)
+    if formula._quantity.no_value:
+        judge = partial(compare_with_no_value, claimed, formula._quantity.no_value, domain)
     added = [c for c in names.domain.open_conditions if c not in formula._domain.conditions]
     narrowed_to = tuple(
         str(c) for c in added if c.over is None and not formula._domain.implies(c.holds)
@@ -115,7 +118,10 @@ def value_question(formula: Formula, text: str) -> Question:
     if missing := domain.names_missing(formula._general):
         raise InputError(f"a value needs {', '.join(missing)}; give it under at")
     return Question(
-        formula, printed.text, domain, partial(compare_printed, printed, formula._general, domain)
+        formula,
+        printed.text,
+        domain,
+        partial(compare_printed, printed, formula._computable, domain),
     )
 
 

@@ -18,6 +18,7 @@ from derive.checking.verdict import Verdict
 from derive.core.binding import bind, by_canonical_name
 from derive.core.comparison import compare
 from derive.core.errors import located, quoted
+from derive.core.laws.samples_file import paths_relative_to
 from derive.core.limits import DEFAULT_TIME_LIMIT
 from derive.core.model import Model
 from derive.core.notation.names import canonical
@@ -127,7 +128,7 @@ def judge_file(
 ) -> tuple[str, list[Verdict]]:
     """The file's title, and its verdicts."""
     require_time_limit(seconds)
-    with located(str(path)):
+    with located(str(path)), paths_relative_to(path.parent):
         contents = read_claims(path)
         return contents.title, Document(contents).verdicts(seconds, progress)
 

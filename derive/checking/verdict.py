@@ -30,6 +30,7 @@ class Verdict:
     inherits: tuple[str, ...] = ()
     builds_on: tuple[str, ...] = ()
     _is_martingale: bool = field(default=False, repr=False)
+    _is_printed_value: bool = field(default=False, repr=False)
     # Conditions that the claim did not state, but that the measures it uses need.
     _narrowed_to: tuple[str, ...] = field(default=(), repr=False)
 
@@ -67,6 +68,8 @@ class Verdict:
             sentences = [
                 f"{where} {f'drift is {found.derived}, not 0' if self._is_martingale else values}."
             ]
+            if self.formula._quantity.no_value:
+                sentences.append(f"{self.reason[0].upper()}{self.reason[1:]}.")
         if self._narrowed_to and self.verdict != "refuted":
             sentences.append(
                 f"The claim has a meaning only where {' and '.join(self._narrowed_to)}."

@@ -106,8 +106,12 @@ def _solve(
         ),
     ] = None,
     digits: Annotated[
-        int, typer.Option(metavar="N", help="Correct significant digits, up to 10,000.")
-    ] = 15,
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Correct significant digits, up to 10,000. By default 15, or as many as are certain.",
+        ),
+    ] = None,
     steps: Annotated[bool, typer.Option("--steps", help="Show and check the derivation.")] = False,
     output_format: Format = None,
     output: Output = None,
@@ -124,15 +128,16 @@ def _solve(
     destination = Destination(output, output_format)
     from derive.core.formula import require_digits
     from derive.models import model
-    from derive.rendering.solution import Solved, render_solution
+    from derive.rendering.solution import render_solution, solved
 
-    require_digits(digits)
+    if digits is not None:
+        require_digits(digits)
     if steps and destination.format == "csv":
         raise InputError("CSV cannot hold the steps; choose another format")
-    queue = model(name, **_assignments(assignments or []))
-    formulas = {key: queue[key] for key in measures or queue._default_measures()}
-    values = {key: str(f.evaluate(digits=digits)) for key, f in formulas.items() if not f.symbols}
-    destination.write(render_solution(Solved(queue, formulas, values, steps), destination.format))
+    found = solved(model(name, **_assignments(assignments or [])), measures or [], digits, steps)
+    destination.write(render_solution(found, destination.format))
+    for note in found.notes:
+        print(f"derive: {note}", file=sys.stderr)
 
 
 def _assignments(words: list[str]) -> dict[str, str]:

@@ -14,6 +14,7 @@ from typing import Literal
 import sympy as sp
 from flint import arb
 
+from derive.core.algebra.integrals import with_integrals_closed
 from derive.core.algebra.polynomials import Stuck
 from derive.core.algebra.prover import prove_zero
 from derive.core.domain import Domain
@@ -71,8 +72,30 @@ def compare(claimed: sp.Expr, derived: sp.Expr, domain: Domain, seconds: float) 
     return search.conclusion(seconds)
 
 
+def compare_with_no_value(claimed: sp.Expr, why: str, domain: Domain, seconds: float) -> Comparison:
+    """A claim is wrong if it has a value where the measure has none."""
+
+    def search() -> Comparison:
+        for point in islice(admissible_points(domain, claimed), _POINTS_BEFORE_PROOF):
+            with suppress(NumericError):
+                value = str(to_digits(point.calculation(claimed), 10))
+                return Comparison("refuted", why, Counterexample(point.given, value, "undefined"))
+        raise TimeoutError
+
+    try:
+        return within(seconds, search)
+    except TimeoutError:
+        return Comparison("undecided", f"neither side has a value: {why}")
+
+
 def _proof_exists(difference: sp.Expr, domain: Domain) -> bool:
     """First for all values of the rates and sizes, which is the easier, then for those given."""
+    for parameter in domain.parameters:
+        if parameter.law is not None and parameter.law.reduce is not None:
+            with suppress(Stuck):
+                general = domain.for_any_law
+                if prove_zero(parameter.law.reduce(difference, general.facts), general.assumptions):
+                    return True
     attempts = [domain.structure]
     sizes = [value for symbol, value in domain.numbers.items() if symbol.is_integer]
     modest = max(sizes, default=0) <= _LARGEST_SIZE_IN_PROOF and all(
@@ -83,7 +106,8 @@ def _proof_exists(difference: sp.Expr, domain: Domain) -> bool:
         attempts += [replace(domain, values=whole)] * (len(whole) < len(domain.values)) + [domain]
     return any(
         prove_zero(
-            written_out(attempt.specialised(difference), (Coefficient,)), attempt.assumptions
+            with_integrals_closed(written_out(attempt.specialised(difference), (Coefficient,))),
+            attempt.assumptions,
         )
         for attempt in attempts
     )

@@ -33,8 +33,15 @@ class CompiledFormula:
     """
 
     def __init__(
-        self, name: str, expr: sp.Expr, route: Route, domain: Domain, names: Sequence[str]
+        self,
+        name: str,
+        expr: sp.Expr,
+        route: Route,
+        domain: Domain,
+        names: Sequence[str],
+        digits: int,
     ) -> None:
+        self._digits = digits
         self._name, self._expr, self._route, self._domain = name, expr, route, domain
         needed = domain.missing(expr)
         self._parameters = [self._parameter(name) for name in names] if names else needed
@@ -60,7 +67,14 @@ class CompiledFormula:
         return known[name]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return CompiledFormula, (self._name, self._expr, self._route, self._domain, self.parameters)
+        return CompiledFormula, (
+            self._name,
+            self._expr,
+            self._route,
+            self._domain,
+            self.parameters,
+            self._digits,
+        )
 
     def __repr__(self) -> str:
         return f"<compiled {self._name} of {', '.join(self.parameters)}>"
@@ -109,7 +123,9 @@ class CompiledFormula:
 
     def _slowly(self, numbers: list[float]) -> float:
         try:
-            return to_float(self._at(self._parameters, numbers).calculation(self._expr))
+            return to_float(
+                self._at(self._parameters, numbers).calculation(self._expr), self._digits
+            )
         except NumericError as error:
             raise EvaluationError(
                 f"{self._name} cannot be evaluated at {numbers}: {error}"

@@ -10,10 +10,12 @@ from flint import fmpq
 
 from derive.core.algebra.cases import holds, over_range, resolved
 from derive.core.algebra.facts import Facts, Split
+from derive.core.algebra.integrals import with_integrals_closed
 from derive.core.algebra.polynomials import Stuck
 from derive.core.errors import DomainError
 from derive.core.expressions import (
-    RANGED,
+    BINDING,
+    Computed,
     applied,
     cases,
     name_of,
@@ -24,15 +26,16 @@ from derive.core.expressions import (
 )
 from derive.core.notation.plain import plain
 from derive.core.parameters import Condition, Listed, Parameter, listing, n, shown
-from numeric.digits import settled
+from numeric.digits import MOST_BITS, settled
 from numeric.errors import NumericError
 from numeric.evaluator import evaluator
 from numeric.scalars import Number, floor
 
 # Sizes up to this are put into a model before it is solved, so that c = 1 gives the c = 1 forms.
 _SMALL_SIZE = 6
+_MOST_BITS_FOR_A_CONDITION = 5_000  # where it needs a root or a law's numerics
 _STATES_TRIED_ONE_BY_ONE = 500
-_STATE, _REAL = new_index(), sp.Dummy(real=True)
+_STATE, _REALS = new_index(), tuple(sp.Dummy(real=True) for _ in range(5))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +88,9 @@ class Domain:
 
     @cached_property
     def numbers(self) -> dict[sp.Symbol, sp.Expr]:
-        return {u: v for u, v in self.values.items() if isinstance(u, sp.Symbol) and v.is_number}
+        # A moment that does not exist is left to fail where it is used.
+        symbols = ((u, v) for u, v in self.values.items() if isinstance(u, sp.Symbol))
+        return {u: v for u, v in symbols if v.is_number and v is not sp.nan}
 
     @cached_property
     def tables(self) -> dict[Any, Any]:
@@ -98,6 +103,10 @@ class Domain:
         # A law's facets must stay consistent, so the symbols in a given law keep their values too.
         dropped = (self.numbers.keys() - small - self.law_symbols) | self.tables.keys()
         return replace(self, values={u: v for u, v in self.values.items() if u not in dropped})
+
+    @cached_property
+    def for_any_law(self) -> "Domain":
+        return replace(self, values={})
 
     @property
     def law_symbols(self) -> set[Any]:
@@ -150,22 +159,19 @@ class Domain:
     def _bodies(self) -> dict[Any, Callable[[dict[Any, Any]], Number]]:
         return {}
 
-    def _call(self, function: Any, numbers: dict[Any, Any], argument: Number) -> Number:
-        variable = (
-            _STATE
-            if next(p for p in self.parameters if p.unknown == function).argument.is_integer
-            else _REAL
-        )
+    def _call(self, function: Any, numbers: dict[Any, Any], *arguments: Number) -> Number:
+        is_whole = next(p for p in self.parameters if p.unknown == function).argument.is_integer
+        variables = (_STATE,) if is_whole else _REALS[: len(arguments)]
         if function not in self._bodies:
             self._bodies[function] = evaluator(
-                self.evaluable(applied(self.values[function], variable))
+                self.evaluable(applied(self.values[function], *variables))
             )
-        return self._bodies[function]({**numbers, variable: argument})
+        return self._bodies[function]({**numbers, **dict(zip(variables, arguments, strict=True))})
 
     def _evaluator(self, expr: sp.Basic) -> Callable[[dict[Any, Any]], Any]:
         """Functions are called rather than written in, except where their form is needed."""
         if needs_form(expr) or self.free:
-            return evaluator(self.evaluable(expr))
+            return evaluator(with_integrals_closed(self.evaluable(expr)))
         rest = {
             u: v
             for u, v in self.values.items()
@@ -189,7 +195,11 @@ class Domain:
     @cached_property
     def assumptions(self) -> list[sp.Basic]:
         """What a proof may assume, with the given values in place."""
-        return [self.specialised(c.holds) for c in self.conditions if c.over is None]
+        return [
+            self.specialised(c.holds)
+            for c in self.conditions
+            if c.over is None and c.stated is None
+        ]
 
     @property
     def open_conditions(self) -> list[Condition]:
@@ -204,7 +214,7 @@ class Domain:
 
     @cached_property
     def facts(self) -> Facts:
-        return Facts().given(a for a in self.assumptions if not a.has(*RANGED))
+        return Facts().given(a for a in self.assumptions if not a.has(*BINDING))
 
     def implies(self, condition: sp.Basic) -> bool:
         return _decided(self.specialised(condition), self.facts) is True
@@ -216,17 +226,25 @@ class Domain:
         ):
             if condition.over is not None:
                 self._check_every_state(condition)
-            elif not self._may_hold(condition.holds):
+            elif not self._may_hold(condition):
                 raise self._violation(condition)
         if self.free and not self.facts.possible:
             raise DomainError(f"no values meet all of {', '.join(map(str, self.conditions))}")
         return self
 
-    def _may_hold(self, condition: sp.Basic) -> bool:
-        if self.missing(condition):
-            return _decided(self.specialised(condition), Facts()) is not False
+    def _may_hold(self, condition: Condition) -> bool:
+        if self.missing(claim := condition.holds):
+            return (
+                condition.stated is not None
+                or _decided(self.specialised(claim), Facts()) is not False
+            )
         try:
-            return bool(settled(self.calculation(condition)))
+            return bool(
+                settled(
+                    self.calculation(claim),
+                    most_bits=_MOST_BITS_FOR_A_CONDITION if claim.has(Computed) else MOST_BITS,
+                )
+            )
         except NumericError:
             return False
 
@@ -238,7 +256,9 @@ class Domain:
             if p.name in used and p.unknown in self.values
         }
         where = f" at {listing(values | extra)}" if values or extra else ""
-        failure = f"{condition.label} {plain(condition.holds)} fails{where}"
+        if condition.stated is not None:
+            where = f" at {listing(self.given)}"
+        failure = f"{condition.label} {plain(condition.displayed)} fails{where}"
         return DomainError(f"{condition.problem}: {failure}" if condition.problem else failure)
 
     def holds_for_every_state(

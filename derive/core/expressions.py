@@ -8,12 +8,14 @@ from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 from numeric.digits import to_digits
 from numeric.errors import NumericError
 from numeric.evaluator import evaluator
 
 RANGED = (sp.Sum, sp.Product)
+BINDING = (*RANGED, sp.Integral)
 UNDEFINED = (sp.zoo, sp.nan)
 
 _LONGEST_WORKED_OUT_BITS = 256
@@ -26,7 +28,18 @@ _INDEX_NAMES = ("n", "k", "j", "i", "m")
 BOUND = sp.Symbol("_z", real=True)
 
 
-class Binder(sp.Function):
+class Computed(sp.Function):
+    """A node that finds its own value; see ``numeric.evaluator``."""
+
+    @property
+    def shown_arguments(self) -> tuple[sp.Expr, ...]:
+        return self.args
+
+    def _eval_evalf(self, prec: int) -> sp.Float | None:
+        return _evaluated(self, prec)
+
+
+class Binder(Computed):
     """A node whose first argument is a function of BOUND."""
 
     name: str
@@ -34,9 +47,6 @@ class Binder(sp.Function):
     @property
     def free_symbols(self) -> set[sp.Symbol]:
         return set().union(*(argument.free_symbols for argument in self.args)) - {BOUND}
-
-    def _eval_evalf(self, prec: int) -> sp.Float | None:
-        return _evaluated(self, prec)
 
 
 def _evaluated(expr: sp.Expr, bits: int) -> sp.Float | None:
@@ -60,7 +70,7 @@ def new_index(name: str = "k") -> sp.Dummy:
 
 
 def ranged(kind: type, term: sp.Expr, index: sp.Symbol, low: Any, high: Any) -> sp.Expr:
-    """A Sum or Product exactly as given. SymPy's constructor would fold cases and multiply out."""
+    """A Sum, Product or Integral exactly as given. SymPy's constructor would fold cases and multiply out."""
     limits = sp.Tuple(index, low, high)
     if issubclass(kind, sp.Sum):
         length = limits[2] - limits[1]
@@ -81,6 +91,11 @@ def product_over(term: sp.Expr, index: sp.Symbol, low: Any, high: Any) -> sp.Exp
     return ranged(sp.Product, substitute(term, {index: bound}), bound, low, high)
 
 
+def integral_over(term: sp.Expr, variable: sp.Symbol, low: Any, high: Any) -> sp.Expr:
+    bound = sp.Dummy(variable.name, real=True)
+    return ranged(sp.Integral, substitute(term, {variable: bound}), bound, low, high)
+
+
 def indicator(condition: sp.Basic) -> sp.Expr:
     return sp.Piecewise((1, condition), (0, True))
 
@@ -88,9 +103,11 @@ def indicator(condition: sp.Basic) -> sp.Expr:
 def rebuilt(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
     if all(new is old for new, old in zip(args, node.args, strict=True)):
         return node
-    if isinstance(node, RANGED) and len(args) == 2:
+    if isinstance(node, BINDING) and len(args) == 2:
         return ranged(node.func, args[0], *args[1])
-    return node.func(*args)
+    if isinstance(node, sp.Piecewise):
+        return cases([pair.args for pair in args])
+    return _pair(*args) if isinstance(node, ExprCondPair) else node.func(*args)
 
 
 def rewrite(expr: sp.Basic, rule: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:
@@ -167,7 +184,12 @@ def cases(branches: Sequence[tuple[sp.Expr, sp.Basic]]) -> sp.Expr:
         del live[-2]
     if len(live) == 1 and ends:
         return sp.S(live[0][0])
-    return sp.Piecewise(*live, evaluate=False) if live else sp.nan
+    # SymPy's constructors would take apart a condition that has cases of its own.
+    return sp.Basic.__new__(sp.Piecewise, *(_pair(*branch) for branch in live)) if live else sp.nan
+
+
+def _pair(value: sp.Expr, condition: sp.Basic) -> ExprCondPair:
+    return sp.Basic.__new__(ExprCondPair, sp.S(value), sp.S(condition))
 
 
 def height_bits(number: sp.Rational) -> int:
@@ -190,17 +212,20 @@ def with_named_indices(expr: sp.Basic, taken: Iterable[str] = ()) -> sp.Basic:
     """Gives each bound index an ordinary name that nothing in its scope has."""
 
     def visit(node: sp.Basic, used: frozenset[str]) -> sp.Basic:
-        if isinstance(node, RANGED):
+        if isinstance(node, BINDING):
             index, low, high = node.limits[0]
-            names = chain([index.name], _INDEX_NAMES, (f"k{number}" for number in count(1)))
-            named = sp.Symbol(next(name for name in names if name not in used), integer=True)
+            usual = _INDEX_NAMES if index.is_integer else ("y", "u", "v", "w")
+            names = chain([index.name], usual, (f"k{number}" for number in count(1)))
+            named = sp.Symbol(
+                next(name for name in names if name not in used), **index.assumptions0
+            )
             term = visit(node.function, used | {named.name})
             if not index.is_Dummy:
                 named = index
             return ranged(node.func, substitute(term, {index: named}), named, low, high)
         return rebuilt(node, [visit(argument, used) for argument in node.args])
 
-    if not any(node.limits[0][0].is_Dummy for node in expr.atoms(*RANGED)):
+    if not any(node.limits[0][0].is_Dummy for node in expr.atoms(*BINDING)):
         return expr
     names = {symbol.name for symbol in expr.atoms(sp.Symbol) if not symbol.is_Dummy}
     return visit(expr, frozenset({*taken, *names, *(f.__name__ for f in functions_in(expr))}))
@@ -218,7 +243,9 @@ def unknowns_in(expr: sp.Basic) -> frozenset[Any]:
 @lru_cache(maxsize=4096)
 def needs_form(expr: sp.Basic) -> bool:
     """Whether evaluation must see inside the functions in ``expr``, as a series' tail does."""
-    return expr.has(Binder) or any(node.limits[0][2] is sp.oo for node in expr.atoms(sp.Sum))
+    return expr.has(Binder, sp.Integral) or any(
+        node.limits[0][2] is sp.oo for node in expr.atoms(sp.Sum)
+    )
 
 
 def name_of(unknown: Any) -> str:

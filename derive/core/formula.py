@@ -1,6 +1,7 @@
 """A derived result, with its symbolic form, LaTeX, derivation and numbers."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -9,16 +10,16 @@ import sympy as sp
 
 from derive.core.algebra.cases import settled
 from derive.core.algebra.tidy import factored, is_rational_function, simplest
-from derive.core.binding import bind
+from derive.core.binding import bind, by_canonical_name
 from derive.core.derivation import Derivation
 from derive.core.domain import Domain
-from derive.core.errors import EvaluationError, InputError
+from derive.core.errors import DomainError, EvaluationError, InputError, located
 from derive.core.expressions import name_of, substitute, unknowns_in, with_named_indices
 from derive.core.implicit import written_out
 from derive.core.limits import MOST_DIGITS
 from derive.core.notation.display import Equation, latex_equations, text_equation
 from derive.core.notation.plain import plain
-from derive.core.parameters import Listed, Value
+from derive.core.parameters import Condition, Listed, Value
 from derive.core.quantity import Quantity
 from derive.core.scope import Scope
 from numeric.digits import Digits, to_digits
@@ -57,6 +58,12 @@ class Formula:
     def _general(self) -> sp.Expr:
         """In the parameters alone, with the given rates and large sizes still symbols."""
         return self._placed(self._quantity.expanded)
+
+    @cached_property
+    def _computable(self) -> sp.Expr:
+        if self._quantity.no_value:
+            raise DomainError(f"{self.name} has no value: {self._quantity.no_value}")
+        return self._placed(self._quantity.computable)
 
     @cached_property
     def expr(self) -> sp.Expr:
@@ -99,7 +106,8 @@ class Formula:
         def concrete(side: sp.Expr) -> sp.Expr:
             return self._domain.specialised(substitute(side, parts))
 
-        body = self._domain.structure.shown(self._placed(quantity.body))
+        form = quantity.body if quantity.definition is None else quantity.definition
+        body = self._domain.structure.shown(self._placed(form))
         return written_out(settled(body, self._domain.facts, concrete))
 
     def _given_equations(self) -> list[Equation]:
@@ -140,18 +148,32 @@ class Formula:
         0.1666666666666666666666667
         """
         require_digits(digits)
-        domain = bind(self._domain, values) if values else self._domain
-        if missing := domain.names_missing(self._general):
+        return self._given(by_canonical_name(values))._value(int(digits))
+
+    def _given(self, values: Mapping[str, Value]) -> "Formula":
+        if (scope := self._scope.reshaped(values)) is None:
+            return self._narrowed(bind(self._domain, values)) if values else self
+        with located(self.name):
+            quantity = scope.quantity(self._quantity.symbol)
+        own = [p for p in self._domain.parameters if p not in self._scope.domain.parameters]
+        needs = [replace(c, holds=self._placed(c.holds)) for c in quantity.conditions]
+        needs += [Condition(x >= 0) for x in self._arguments.values()]
+        domain = bind(scope.domain.extended(own, needs), values)
+        return Formula(self.name, quantity, self._arguments, domain, scope)
+
+    def _value(self, digits: int, *, or_fewer: bool = False) -> Digits:
+        if missing := self._domain.names_missing(self._computable):
             raise InputError(f"{self.name} needs a value for {', '.join(missing)}")
         try:
-            return to_digits(domain.calculation(self._general), int(digits))
+            return to_digits(self._domain.calculation(self._computable), digits, or_fewer=or_fewer)
         except NumericError as error:
             raise EvaluationError(f"{self.name} cannot be evaluated here: {error}") from None
 
-    def compile(self, *names: str) -> "CompiledFormula":
+    def compile(self, *names: str, digits: int = 12) -> "CompiledFormula":
         """A function of the named parameters that broadcasts over arrays and gives doubles.
 
         With no names, it takes all the parameters that the formula needs, in the model's order.
+        For a law whose numerics reach fewer than 12 digits, ``digits`` says how many will do.
 
         >>> import derive
         >>> derive.model("M/M/c", mu=1)["P_wait"].compile("lam", "c")(0.5, [1, 2])
@@ -160,7 +182,11 @@ class Formula:
         from derive.core.compiled import CompiledFormula
 
         route = self._quantity.route.mapped(self._placed)
-        return CompiledFormula(self.name, self._general, route, self._domain, names)
+        if digits not in range(1, 13):
+            raise InputError(
+                f"a compiled function gives from 1 to 12 digits, not {digits}; use evaluate"
+            )
+        return CompiledFormula(self.name, self._computable, route, self._domain, names, digits)
 
 
 def require_digits(digits: object) -> None:

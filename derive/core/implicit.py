@@ -1,4 +1,4 @@
-"""Numbers that are defined rather than written out: a root, a series coefficient, a factor."""
+"""Numbers that are defined rather than written out: a root, a coefficient, a sum of residues."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +9,7 @@ from derive.core.algebra.polynomials import Stuck, coefficients, normal, numerat
 from derive.core.algebra.telescoping import value
 from derive.core.algebra.tidy import factored
 from derive.core.expressions import BOUND, Binder, rewrite
-from numeric import power_series, roots
+from numeric import power_series, residues, roots
 from numeric.errors import Undefined
 from numeric.scalars import Number, as_integer
 
@@ -69,6 +69,25 @@ class Coefficient(Binder):
             return self
         found = taylor(function, BOUND, int(index) + 1)
         return self if found is None else factored(found[-1])
+
+
+class Residues(Binder):
+    """Residues(f, x): the sum, over the poles of a rational f, of those of f exp(BOUND x)."""
+
+    name = "residues"
+
+    def enclose(self, value_of: ValueOf) -> Number:
+        top, bottom = power_series.as_quotient(self.args[0], BOUND, value_of)
+        return residues.inverse_laplace(top, bottom, value_of(self.args[1]))
+
+
+class Abscissa(Binder):
+    """Abscissa(f): the largest real part among the roots of a polynomial."""
+
+    name = "abscissa"
+
+    def enclose(self, value_of: ValueOf) -> Number:
+        return residues.abscissa(power_series.as_quotient(self.args[0], BOUND, value_of)[0])
 
 
 class InnerFactor(sp.Function):

@@ -1,5 +1,6 @@
 """Limits on input. docs/numbers.md lists them for users."""
 
+DEFAULT_DIGITS = 15
 MOST_DIGITS = 10_000
 LARGEST_SIZE = 10_000_000
 LONGEST_EXPRESSION = 200_000

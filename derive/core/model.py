@@ -1,5 +1,6 @@
 """The base of every model: parameters in, formulas out."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -31,6 +32,7 @@ class Model:
     _parameters: tuple[Parameter, ...]
     _conditions: tuple[Condition, ...] = ()
     _measures: tuple[Measure, ...]
+    _is_shaped_by_its_law: ClassVar[bool] = False
 
     def __init__(self, **values: Value) -> None:
         self._start(values)
@@ -44,7 +46,12 @@ class Model:
         if clash := measures.keys() & {p.name for p in self._solution.domain.parameters}:
             raise InputError(f"{min(clash)} is the name of a measure, so it cannot be a parameter")
         self._scope = Scope(
-            self.name, self._solution.domain.validated(), measures, self._quantity, self._freed
+            self.name,
+            self._solution.domain.validated(),
+            measures,
+            self._quantity,
+            self._freed,
+            self._reshaped,
         )
 
     def _solve(self, domain: Domain) -> Any:
@@ -70,6 +77,26 @@ class Model:
             kept = {name: value for name, value in self._values.items() if name not in names}
             self._variants[names] = self._with_values(kept)
         return self._variants[names]._scope
+
+    def _reshaped(self, values: Mapping[str, Value]) -> Scope | None:
+        domain = self._scope.domain
+        shaping = {
+            p.name
+            for p in domain.parameters
+            if p.law is not None or p.unknown in domain.law_symbols
+        }
+        if not (self._is_shaped_by_its_law and shaping & values.keys() - self._values.keys()):
+            return None
+        laws = any(p.law is not None and p.name in values for p in domain.parameters)
+        known = {p.name for p in domain.parameters}
+        # A law brings its own symbols; any other new name is the measure's argument.
+        own = {
+            name: x
+            for name, x in values.items()
+            if name in known
+            or (laws and re.search(rf"\b{re.escape(name)}\b", " ".join(map(str, values.values()))))
+        }
+        return self._with_values(own | self._values)._scope
 
     @property
     def parameters(self) -> dict[str, str | None]:
@@ -107,7 +134,8 @@ class Model:
         spelling = str(tree.children[0])
         if (measure := self._scope.measures.get(canonical(spelling))) is None:
             raise unknown("measure", spelling, self.measures)
-        quantity = self._quantity(measure.symbol)
+        with located(f"measure {quoted(text)}"):
+            quantity = self._quantity(measure.symbol)
         own = [p for p in quantity.variables if p.unknown not in measure.arguments]
         names = Names(self._scope, self._scope.domain.extended(own))
         invented: dict[str, Parameter] = {}

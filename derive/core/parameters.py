@@ -44,11 +44,16 @@ n = whole("n")
 @dataclass(frozen=True)
 class LawSlot:
     """Makes a parameter a probability law. ``facets`` gives the values of the parameters that are
-    ``part_of`` it, and ``samples`` are the laws on which a claim about every law is tried."""
+    ``part_of`` it, and ``samples`` are the laws on which a claim about every law is tried.
+
+    ``reduce`` gives an expression whose vanishing implies that of its argument, whatever the law.
+    """
 
     facets: Callable[[Any], dict[Any, Any]]
     samples: tuple[str, ...]
     counting: bool = False
+    reserved: tuple[str, ...] = ()
+    reduce: Callable[[sp.Expr, Any], sp.Expr] | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,7 @@ class Parameter:
     argument: sp.Symbol = n
     law: LawSlot | None = None
     part_of: str | None = None
+    arity: int = 1
 
     @property
     def name(self) -> str:
@@ -101,23 +107,31 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Condition:
-    """``holds`` must be true; with ``over``, for every n from its first to its second entry."""
+    """``holds`` must be true; with ``over``, for every n from its first to its second entry.
+
+    One that is ``stated`` in named measures is shown in that form, and no proof leans on it.
+    """
 
     holds: sp.Basic
     problem: str = ""
     label: str = "the condition"
     over: tuple[sp.Expr, sp.Expr] | None = None
     goes_without_saying: bool = False
+    stated: sp.Basic | None = None
+
+    @property
+    def displayed(self) -> sp.Basic:
+        return self.holds if self.stated is None else self.stated
 
     def latex(self) -> str:
         if self.over is None:
-            return latex(self.holds)
+            return latex(self.displayed)
         states = f"n = {latex(self.over[0])}, \\dots, {latex(self.over[1])}"
         return f"{latex(self.holds)} \\ ({states})"
 
     def __str__(self) -> str:
         if self.over is None:
-            return plain(self.holds)
+            return plain(self.displayed)
         return f"{plain(self.holds)} for n = {plain(self.over[0])}..{plain(self.over[1])}"
 
 

@@ -15,7 +15,7 @@ from derive.core.algebra.inequalities import as_form, projected
 from derive.core.algebra.polynomials import Stuck, coefficients, numerator_and_denominator
 from derive.core.domain import Domain
 from derive.core.errors import DomainError
-from derive.core.expressions import Binder
+from derive.core.expressions import BINDING, Computed
 from derive.core.laws.binding import with_law
 from derive.core.notation.reader import read_expression
 from derive.core.parameters import Parameter, n
@@ -129,7 +129,7 @@ def _landmarks(domain: Domain, expr: sp.Basic) -> list[sp.Expr]:
     for node in everything.atoms(sp.core.relational.Relational, sp.Min, sp.Max, sp.Abs):
         pairs = combinations(node.args, 2) if len(node.args) > 1 else [(node.args[0], 0)]
         for form in (left - right for left, right in pairs):
-            if not form.has(sp.Sum, sp.Product, Binder):
+            if not form.has(*BINDING, Computed):
                 forms.add(domain.specialised(form))
     return sorted(forms, key=sp.default_sort_key)
 

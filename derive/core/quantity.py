@@ -30,6 +30,8 @@ class Quantity:
 
     ``variables`` are what it depends on besides the model's parameters, and ``conditions`` what
     it needs besides the model's. Claims about it are judged only where ``support`` holds.
+    Numbers come from ``stable_form``, and displays from ``definition``, where there is one.
+    ``no_value`` says why the body, though it was derived, is undefined everywhere.
     """
 
     symbol: sp.Expr
@@ -40,6 +42,14 @@ class Quantity:
     support: sp.Basic = sp.true
     variables: tuple[Parameter, ...] = ()
     conditions: tuple[Condition, ...] = ()
+    stable_form: sp.Expr | None = None
+    definition: sp.Expr | None = None
+    no_value: str = ""
+
+    @cached_property
+    def computable(self) -> sp.Expr:
+        form = self.body if self.stable_form is None else self.stable_form
+        return substitute(form, {part.symbol: part.computable for part in self.parts})
 
     @cached_property
     def expanded(self) -> sp.Expr:

@@ -22,6 +22,8 @@ class Scope:
     quantity: Callable[[sp.Expr], Quantity]
     # The same model with these parameters left as symbols.
     freed: Callable[[frozenset[str]], "Scope"]
+    # The same model with these values too, where a law that they change shapes its formulas.
+    reshaped: Callable[[Mapping[str, Any]], "Scope | None"] = lambda values: None
 
 
 @dataclass
@@ -48,9 +50,9 @@ class Names:
             if wrong := changes.keys() - symbols.keys():
                 raise unknown("parameter", min(wrong), symbols)
             moved = {symbols[name].unknown: change for name, change in changes.items()}
-            if inside := moved.keys() & scope.domain.law_symbols:
+            if fixed := moved.keys() & scope.domain.law_symbols:
                 raise InputError(
-                    f"{min(map(name_of, inside))} belongs to a distribution, so it cannot be changed here"
+                    f"{min(map(name_of, fixed))} belongs to a distribution, so it cannot be changed here"
                 )
             quantity = scope.quantity(measure.symbol)
             needs = [*quantity.conditions, *(scope.domain.conditions if changes else ())]
@@ -59,7 +61,14 @@ class Names:
             self.domain = self.domain.extended(own)
             result = substitute(quantity.expanded, moved | placed)
             below = [x < 0 for formal, x in placed.items() if formal.is_integer]
-            return cases([(sp.S.Zero, sp.Or(*below)), (result, sp.true)])
+            inside = [
+                x >= 0
+                for formal, x in placed.items()
+                if formal.is_nonnegative and not formal.is_integer
+            ]
+            if sp.false in inside:
+                raise InputError(f"{measure.name} needs an argument of 0 or more")
+            return cases([(sp.S.Zero, sp.Or(*below)), (result, sp.And(*inside))])
 
         return value
 
@@ -113,10 +122,12 @@ def _function_call(parameter: Parameter) -> Callable[..., sp.Expr]:
         formal = parameter.argument
         if (
             named
-            or len(arguments) != 1
-            or not isinstance(arguments[0], sp.Expr)
+            or len(arguments) != parameter.arity
+            or not all(isinstance(argument, sp.Expr) for argument in arguments)
             or (formal.is_integer and not arguments[0].is_integer)
         ):
+            if parameter.arity > 1:
+                raise InputError(f"{parameter.name} takes {parameter.arity} arguments")
             kind = "a whole number" if formal.is_integer else "a number"
             raise InputError(
                 f"{parameter.name} is a function of {kind}; write {parameter.name}({formal})"

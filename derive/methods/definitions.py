@@ -19,7 +19,13 @@ _SHORT_ENOUGH = 14
 
 
 def defined(
-    symbol: sp.Expr, meaning: str, body: sp.Expr, *, cites: str = "", by_default: bool = True
+    symbol: sp.Expr,
+    meaning: str,
+    body: sp.Expr,
+    *,
+    cites: str = "",
+    by_default: bool = True,
+    shorten: bool = True,
 ) -> Measure:
     """``body`` is in parameters and other measures. ``cites`` is the theorem behind it, if any."""
 
@@ -34,7 +40,7 @@ def defined(
         shaped = domain.shown(body)
         equations = [Equation(symbol, shaped)]
         whole = substitute(shaped, {part.symbol: part.expanded for part in parts})
-        short = factored(whole) if parts and is_rational_function(whole) else None
+        short = factored(whole) if shorten and parts and is_rational_function(whole) else None
         if short is None or sp.count_ops(short) > _SHORT_ENOUGH:
             step = Step(f"The {meaning}.", tuple(equations), domain, cites=cites)
             result, used = shaped, parts

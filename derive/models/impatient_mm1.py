@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from derive.core.laws.law import Exponential
+from derive.core.laws.continuous import Exponential
 from derive.core.parameters import Parameter, Value, measure, n, sequence
 from derive.methods.definitions import defined
 from derive.methods.martingale.model import (

@@ -16,7 +16,7 @@ def _entry(kind: type[Model]) -> dict[str, Any]:
     return {
         "name": kind.name,
         "description": " ".join((inspect.getdoc(kind) or "").split()),
-        "parameters": {p.name: f"{p.meaning} ({p.range})" for p in kind._parameters},
+        "parameters": {p.name: f"{p.meaning} ({p.range})" for p in kind._parameters if p.meaning},
         "measures": {measure.signature: measure.meaning for measure in kind._measures},
     }
 

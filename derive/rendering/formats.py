@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from derive.core.notation.display import markdown_escaped
+from derive.core.notation.latex import escaped
 
 _NUMBER = re.compile(r"-?[0-9.]+(e[+-]?[0-9]+)?")
 
@@ -40,3 +41,16 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
         *([markdown_escaped(cell) for cell in row] for row in rows),
     ]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def latex_table(header: Sequence[str], rows: Iterable[Sequence[str]], columns: str) -> str:
+    head, *body = (
+        " & ".join(f"{{}}{escaped(cell)}" for cell in row) + " \\\\" for row in (header, *rows)
+    )
+    lines = [
+        f"\\begin{{longtable}}[l]{{@{{}}{columns}@{{}}}}",
+        f"{head} \\hline",
+        *body,
+        "\\end{longtable}",
+    ]
+    return "\n".join(lines)

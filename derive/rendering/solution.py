@@ -1,13 +1,17 @@
 """The report of ``derive solve``."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import sympy as sp
 
 from derive.core.derivation import Step
+from derive.core.errors import DomainError
 from derive.core.formula import Formula
+from derive.core.limits import DEFAULT_DIGITS
 from derive.core.model import Model
 from derive.core.notation import display
 from derive.core.notation.display import Equation
@@ -24,6 +28,7 @@ class Solved:
     formulas: dict[str, Formula]
     values: dict[str, str]
     with_steps: bool
+    notes: list[str]
 
     @property
     def given(self) -> dict[str, str]:
@@ -53,6 +58,36 @@ class Solved:
 
     def meaning(self, key: str) -> str:
         return self.model._scope.measures[self.formulas[key]._quantity.symbol.name].meaning
+
+
+def solved(model: Model, measures: list[str], digits: int | None, with_steps: bool) -> Solved:
+    """With no measure named, a main one that does not exist here is left out, with a note."""
+    formulas, values, notes = {}, {}, []
+    refused: dict[str, list[str]] = {}
+    for key in measures or model._default_measures():
+        try:
+            formula = model[key]
+            if not formula.symbols:
+                value = formula._value(digits or DEFAULT_DIGITS, or_fewer=digits is None)
+                values[key] = str(value)
+                if (
+                    digits is None
+                    and value != 0
+                    and (count := len(Decimal(str(value)).as_tuple().digits)) < DEFAULT_DIGITS
+                ):
+                    notes.append(f"only {count} digits of {key} can be made certain")
+        except DomainError as error:
+            if measures:
+                raise
+            refused.setdefault(
+                re.sub(r"^(measure '[^']*'|\w+|\S+ has no value): ", "", str(error)), []
+            ).append(key)
+        else:
+            formulas[key] = formula
+    if not formulas:
+        raise DomainError(next(iter(refused)))
+    notes += [f"left out {', '.join(keys)}: {reason}" for reason, keys in refused.items()]
+    return Solved(model, formulas, values, with_steps, notes)
 
 
 def render_solution(solved: Solved, output_format: str) -> str:

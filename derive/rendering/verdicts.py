@@ -4,16 +4,19 @@ import textwrap
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 from derive.checking.verdict import Verdict
 from derive.core.notation import display
 from derive.core.notation.latex import escaped
 from derive.core.parameters import listing
-from derive.rendering.formats import as_csv, as_json, markdown_table, text_table
+from derive.rendering.formats import as_csv, as_json, latex_table, markdown_table, text_table
 
 _OUTCOMES = ("proved", "refuted", "supported", "undecided")
 _HEADER = ("verdict", "claim", "measure")
+_CELL_HEADER = ("claim", "measure", "printed", "true")
+_MOST_VALUES_LISTED = 20
 
 
 @dataclass(frozen=True)
@@ -34,11 +37,33 @@ class Section:
 
     @property
     def rows(self) -> list[tuple[str, str, str]]:
-        return [(claim.verdict, claim.label, _subject(claim)) for claim in self.claims]
+        listed = (claim for claim in self.claims if not self._is_cell(claim))
+        return [(claim.verdict, claim.label, _subject(claim)) for claim in listed]
 
     @property
     def unproved(self) -> list[Verdict]:
-        return [claim for claim in self.claims if claim.verdict != "proved"]
+        return [c for c in self.claims if c.verdict != "proved" and not self._is_cell(c)]
+
+    @cached_property
+    def _has_tables(self) -> bool:
+        return sum(claim._is_printed_value for claim in self.claims) > _MOST_VALUES_LISTED
+
+    def _is_cell(self, claim: Verdict) -> bool:
+        return self._has_tables and claim._is_printed_value and claim.verdict != "undecided"
+
+    @property
+    def cells(self) -> tuple[str, list[tuple[str, str, str, str]]]:
+        """Many printed values are summed up in a sentence, and only the wrong ones listed."""
+        judged = [claim for claim in self.claims if self._is_cell(claim)]
+        wrong = [
+            (claim.label, claim.measure, claim.claimed, claim.counterexample.derived)
+            for claim in judged
+            if claim.counterexample is not None
+        ]
+        summary = (
+            f"Of {len(judged)} printed values, {len(judged) - len(wrong)} are the correct rounding."
+        )
+        return (summary + " These are refuted:" * bool(wrong) if judged else ""), wrong
 
 
 def _subject(claim: Verdict) -> str:
@@ -64,8 +89,13 @@ def _text(sections: list[Section]) -> str:
         blocks += [
             f"{claim.label}\n{textwrap.indent(str(claim), '  ')}" for claim in section.unproved
         ]
-        blocks.append(section.tally)
-    return "\n\n".join(blocks)
+        summary, wrong = section.cells
+        blocks += [
+            summary,
+            text_table([_CELL_HEADER, *wrong], indent=2) if wrong else "",
+            section.tally,
+        ]
+    return "\n\n".join(filter(None, blocks))
 
 
 def _entry(claim: Verdict) -> dict[str, Any]:
@@ -124,6 +154,9 @@ def _markdown(sections: list[Section]) -> str:
             blocks += [safe(" ".join(claim._findings))]
             if claim.verdict == "refuted":
                 blocks += [claim._correction, display.markdown_display(claim.formula._equations)]
+        summary, wrong = section.cells
+        blocks += ["## Printed values", summary] if summary else []
+        blocks += [markdown_table(_CELL_HEADER, wrong)] if wrong else []
     return "\n\n".join(blocks)
 
 
@@ -131,13 +164,9 @@ def _latex(sections: list[Section]) -> str:
     blocks = []
     for position, section in enumerate(sections):
         blocks += [f"\\section*{{{escaped(section.title)}}}"] * bool(position)
-        rows = "".join(
-            " & ".join(f"{{}}{escaped(cell)}" for cell in row) + " \\\\\n" for row in section.rows
-        )
-        table = "\\begin{longtable}[l]{@{}lp{0.6\\linewidth}p{0.2\\linewidth}@{}}"
         blocks += [
             f"{section.tally}.",
-            f"{table}\n{' & '.join(_HEADER)} \\\\ \\hline\n{rows}\\end{{longtable}}",
+            latex_table(_HEADER, section.rows, "lp{0.6\\linewidth}p{0.2\\linewidth}"),
         ]
         for claim in section.unproved:
             blocks.append(f"\\subsection*{{{escaped(claim.label)}: {claim.verdict}}}")
@@ -148,4 +177,8 @@ def _latex(sections: list[Section]) -> str:
                     f"{claim._correction}\n"
                     + "\n".join(display.latex_display([e]) for e in claim.formula._equations)
                 )
+        summary, wrong = section.cells
+        blocks += ["\\subsection*{Printed values}", summary] if summary else []
+        columns = "p{0.35\\linewidth}" + "p{0.17\\linewidth}" * 3
+        blocks += [latex_table(_CELL_HEADER, wrong, columns)] if wrong else []
     return display.latex_document(sections[0].title, "\n\n".join(blocks) + "\n")

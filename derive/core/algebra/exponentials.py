@@ -54,19 +54,6 @@ def _unsupported(expr: sp.Expr, variable: sp.Symbol) -> InputError:
     )
 
 
-def integral(expr: sp.Expr, variable: sp.Symbol, high: sp.Expr) -> sp.Expr:
-    """From 0 to ``high``; to infinity, the caller vouches that it converges."""
-    total = sp.S.Zero
-    for coefficient, power, rate in terms_of(expr, variable):
-        if rate == 0:
-            total += coefficient * high ** (power + 1) / (power + 1)
-            continue
-        partial = sp.Add(*((rate * high) ** i / sp.factorial(i) for i in range(power + 1)))
-        rest = sp.S.Zero if high is sp.oo else sp.exp(-rate * high) * partial
-        total += coefficient * sp.factorial(power) / rate ** (power + 1) * (1 - rest)
-    return total
-
-
 def limit_at_zero(expr: sp.Expr, small: sp.Symbol) -> sp.Expr:
     """The limit of a quotient whose exponentials in ``small`` tend to 1, by their Taylor series."""
     leading = []

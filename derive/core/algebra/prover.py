@@ -68,7 +68,19 @@ class _Goal:
 
 def prove_zero(expr: sp.Expr, conditions: Iterable[sp.Basic]) -> bool:
     """True is a proof. False only says that none was found."""
-    parts = [part for condition in conditions for part in sp.And.make_args(condition)]
+    if expr.has(sp.Integral):
+        return False
+    # What holds for every whole number holds for the one that a floor gives.
+    floors = (
+        x
+        for x in expr.atoms(sp.floor)
+        if not any(s.is_Dummy or s == BOUND for s in x.atoms(sp.Symbol))
+    )
+    named = enumerate(sorted(floors, key=sp.default_sort_key))
+    expr = substitute(expr, {x: sp.Symbol(f"_floor{i}", integer=True) for i, x in named})
+    parts = [
+        p for condition in conditions for p in sp.And.make_args(condition) if not p.has(sp.Integral)
+    ]
     simple = [
         p
         for p in parts

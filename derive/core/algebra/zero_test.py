@@ -97,6 +97,8 @@ class _Powers:
         if found is None and all(term.is_integer for term in sp.Add.make_args(exponent)):
             constant, pairs = factors(base)
             found = [*_prime_factors(constant), *pairs] if constant else None
+        if found is None and exponent.is_Rational:  # a radical, whose radicand cannot be negative
+            found = [(normal(base), sp.S.One)]
         if found is None:
             return sp.Pow(normal(base), exponent, evaluate=False)
         result = sp.S.One

@@ -1,31 +1,54 @@
 """Reads a probability law, and gives values to everything in a model that depends on it."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import sympy as sp
 
 from derive.core.domain import Domain
-from derive.core.errors import InputError
+from derive.core.errors import DomainError, InputError
 from derive.core.expressions import substitute
-from derive.core.laws.law import LAWS, Atoms, Law, constructor, require_valid, whole_arguments
+from derive.core.laws.catalogue import LAWS, constructor, require_valid, whole_arguments
+from derive.core.laws.discrete import Atoms
+from derive.core.laws.law import Law
+from derive.core.laws.samples import Samples
+from derive.core.laws.samples_file import read_samples
 from derive.core.notation.reader import read_any
-from derive.core.parameters import Parameter, Value, positive, size
+from derive.core.parameters import Condition, Parameter, Value, measure, positive, size
 
 _CONSTRUCTORS = {kind.name: constructor(kind) for kind in LAWS}
+# A shell often strips the quotes, so they may be left out.
+_TEXT = r"""\s*(?:"([^"]*)"|'([^']*)'|([^,"']+?))\s*"""
+_SAMPLES = re.compile(rf"\s*samples\s*\({_TEXT}(?:,(?:\s*column\s*=)?{_TEXT})?\)\s*")
+
+
+def _samples(source: str) -> Samples:
+    if len(source) > 2_000 or (match := _SAMPLES.fullmatch(source)) is None:
+        raise InputError('write samples("times.csv"), or samples("times.csv", "column")')
+    name, *column = (text for text in match.groups() if text is not None)
+    written = ", ".join(f"'{text}'" if '"' in text else f'"{text}"' for text in (name, *column))
+    return Samples((), read_samples(name, column[0] if column else None), f"samples({written})")
 
 
 def read_law(
     source: Value, names: Mapping[str, Any], counting: bool = False
 ) -> tuple[Law, list[Parameter]]:
     """The law, and its symbols. A new name is a positive real, or whole where a count is due."""
-    whole: set[str] = set()
+    source = getattr(source, "_source", source)
+    if isinstance(source, str) and source.lstrip().startswith("samples"):
+        source = _samples(source)
+    if isinstance(source, Samples):
+        measured = source.as_atoms() if counting else source
+        require_valid(measured, counting)
+        return measured, []
+    kinds: dict[str, Callable[[str], sp.Symbol]] = {}
 
     def attempt() -> tuple[Law, list[Parameter]]:
         invented: dict[str, Parameter] = {}
 
         def invent(name: str, called: bool) -> sp.Symbol | None:
-            symbol = size(name) if name in whole else positive(name)
+            symbol = kinds.get(name, positive)(name)
             return None if called else invented.setdefault(name, Parameter(symbol)).unknown
 
         # A law's name is a law only where it is called, so gamma can also be a rate.
@@ -47,9 +70,9 @@ def read_law(
         return law, list(invented.values())
 
     law, symbols = attempt()
-    if whole := {
-        argument.name for argument in whole_arguments(law, counting) if argument.is_Symbol
-    }:
+    kinds |= {x.name: measure for x in (law.arguments[i] for i in law.reals) if x.is_Symbol}
+    kinds |= {x.name: size for x in whole_arguments(law, counting) if x.is_Symbol}
+    if kinds:
         law, symbols = attempt()
     require_valid(law, counting)
     return law, symbols
@@ -66,11 +89,17 @@ def with_law(domain: Domain, parameter: Parameter, source: Value) -> Domain:
     for other in domain.parameters:
         if parameter.name in (other.name, other.part_of) and other.unknown in domain.values:
             raise InputError(f"{other.name} is already given")
-    if clash := {symbol.name for symbol in symbols} & {p.name for p in domain.parameters}:
+    if clash := {symbol.name for symbol in symbols} & {
+        *(p.name for p in domain.parameters),
+        *parameter.law.reserved,
+    }:
         raise InputError(f"{min(clash)} has another meaning in this model")
     given = {u: value for u, value in domain.values.items() if isinstance(u, sp.Symbol)}
     facets = {
         unknown: substitute(value, given) if isinstance(unknown, sp.Symbol) else value
         for unknown, value in parameter.law.facets(law).items()
     }
-    return domain.extended(symbols, law.conditions).at({parameter.unknown: law, **facets})
+    mean = Condition(law.has_moment(1), f"in {law.name}, the mean must be finite")
+    if mean.holds == sp.false:
+        raise DomainError(f"{law} has no finite mean")
+    return domain.extended(symbols, [*law.conditions, mean]).at({parameter.unknown: law, **facets})

@@ -1,42 +1,59 @@
-"""Probability laws on the non-negative reals, whose arguments may be symbols."""
+"""What every law offers, and the node that stands for a number which only the law's numerics give."""
 
-import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
+import numpy as np
 import sympy as sp
 
 from derive.core.algebra.tidy import factored
-from derive.core.errors import DomainError, InputError
-from derive.core.expressions import cases, substitute
-from derive.core.parameters import Condition, Parameter, shown, size
+from derive.core.errors import DomainError
+from derive.core.expressions import BOUND, Computed, substitute
+from derive.core.parameters import Condition, shown
+from numeric.power_series import as_quotient
+from numeric.renewal import laws as numeric
+from numeric.scalars import Number
 
-_MOST_PHASES = 50
-_LARGEST_VALUE = 100_000
+ValueOf = Callable[[sp.Expr], Number]
+Floats = Any
+
 _S = sp.Dummy("s", real=True)
 
 
 @dataclass(frozen=True)
 class Law:
-    """A subclass gives ``transform``, and whatever it knows better than that implies."""
+    """A subclass gives ``transform`` and ``draw``, and whatever it knows better than those imply."""
 
     arguments: tuple[Any, ...]
 
     name: ClassVar[str]
     # Its arguments, as "k rate" or "[p] [rate]".
     usage: ClassVar[str]
-    # The positions of the arguments that are whole numbers.
+    # The positions of the arguments that are whole numbers, and of those that may be negative.
     counts: ClassVar[tuple[int, ...]] = ()
+    reals: ClassVar[tuple[int, ...]] = ()
 
     def transform(self, s: sp.Expr) -> sp.Expr:
         """E[exp(-s Y)], for s above minus ``decay``."""
         raise NotImplementedError
 
     @property
+    def is_rational(self) -> bool:
+        """Whether the transform is a rational function."""
+        return False
+
+    @property
     def decay(self) -> sp.Expr:
         """The supremum of the s at which E[exp(s Y)] is finite."""
         return sp.oo
+
+    @property
+    def chance_of_zero(self) -> sp.Expr:
+        return sp.S.Zero
+
+    def has_moment(self, order: int) -> sp.Basic:
+        return sp.true
 
     def moment(self, order: int) -> sp.Expr:
         return self.weighted_moment(order, sp.S.Zero)
@@ -44,6 +61,57 @@ class Law:
     def weighted_moment(self, order: int, s: sp.Expr) -> sp.Expr:
         """E[Y^order exp(-s Y)]."""
         return factored((-1) ** order * substitute(sp.diff(self.transform(_S), _S, order), {_S: s}))
+
+    def tail(self, x: sp.Expr) -> sp.Expr:
+        """P(Y > x), for x >= 0."""
+        return 1 - self.computed("G", _distribution, x)
+
+    def equilibrium_tail(self, x: sp.Expr) -> sp.Expr:
+        """The same for the law whose density is tail(x)/mean."""
+        return 1 - self.computed("G_e", _equilibrium, x)
+
+    def numeric(self, value_of: ValueOf) -> numeric.Law:
+        return numeric.Rational(*as_quotient(self.transform(BOUND), BOUND, value_of))
+
+    def computed(self, name: str, function: Callable[..., Number], *arguments: sp.Expr) -> sp.Expr:
+        """``function`` of the numeric law and the arguments. It prints as name(arguments)."""
+        return LawValue(_Recipe(name, function, self), *arguments, *self.symbols)
+
+    def _computed_weighted_moment(self, order: int, s: sp.Expr) -> sp.Expr:
+        if order == 0:
+            return self.computed("G_star", _transform, s)
+        if order == 1:
+            return -self.computed("dG_star", _transform_slope, s)
+        return self.computed("weighted_moment", _weighted_moment, sp.Integer(order), s)
+
+    def draw(self, chance: np.random.Generator, count: int) -> Floats:
+        """Independent values. Every argument must be a number."""
+        raise NotImplementedError
+
+    def draw_equilibrium(self, chance: np.random.Generator, count: int) -> Floats:
+        return chance.random(count) * self._draw_by_size(chance, count)
+
+    def _draw_by_size(self, chance: np.random.Generator, count: int) -> Floats:
+        """From the law that is weighted by the value itself."""
+        raise NotImplementedError
+
+    @property
+    def _floats(self) -> list[Floats]:
+        return [np.array(argument, dtype=float) for argument in self.arguments]
+
+    @property
+    def symbols(self) -> list[sp.Symbol]:
+        return sorted(sp.Tuple(*self.arguments).free_symbols, key=sp.default_sort_key)
+
+    def at(self, values: Mapping[Any, Any]) -> Self:
+        def placed(argument: Any) -> Any:
+            return (
+                tuple(map(placed, argument))
+                if isinstance(argument, tuple)
+                else substitute(argument, values)
+            )
+
+        return replace(self, arguments=placed(self.arguments))
 
     def requirements(self) -> list[tuple[sp.Basic, str]]:
         return [(x > 0, "its arguments must be positive") for x in self.arguments]
@@ -66,244 +134,72 @@ def _written(argument: Any) -> str:
     )
 
 
-def _chances(chances: tuple[sp.Expr, ...]) -> list[tuple[sp.Basic, str]]:
+def chances_of(chances: tuple[sp.Expr, ...]) -> list[tuple[sp.Basic, str]]:
     total = sp.expand(sp.Add(*chances))
-    if total != 1:
+    if total != 1 and factored(total) != 1:
         raise DomainError(f"the probabilities must sum to 1, not to {shown(total)}")
     return [(chance >= 0, "a probability is negative") for chance in chances]
 
 
-class CountingLaw(Law):
-    """A law on the whole numbers."""
-
-    def pgf(self, z: sp.Expr) -> sp.Expr:
-        raise NotImplementedError
-
-    def pmf(self, k: sp.Expr) -> sp.Expr:
-        raise NotImplementedError
-
-    def transform(self, s: sp.Expr) -> sp.Expr:
-        return self.pgf(sp.exp(-s))
+def _distribution(law: numeric.Law, x: Number) -> Number:
+    return 1 - law.tail(x)
 
 
-class NegativeBinomial(CountingLaw):
-    """The number of trials up to the n-th success."""
-
-    name, usage = "negative_binomial", "n p"
-    counts: ClassVar[tuple[int, ...]] = (0,)
-
-    @property
-    def _successes(self) -> sp.Expr:
-        return self.arguments[0]
-
-    def pgf(self, z: sp.Expr) -> sp.Expr:
-        chance = self.arguments[-1]
-        return (chance * z / (1 - (1 - chance) * z)) ** self._successes
-
-    def pmf(self, k: sp.Expr) -> sp.Expr:
-        wins, chance = self._successes, self.arguments[-1]
-        orders = sp.binomial(k - 1, wins - 1)
-        return cases(
-            [(orders * chance**wins * (1 - chance) ** (k - wins), k >= wins), (sp.S.Zero, sp.true)]
-        )
-
-    @property
-    def decay(self) -> sp.Expr:
-        return sp.oo if self.arguments[-1] == 1 else -sp.log(1 - self.arguments[-1])
-
-    def requirements(self) -> list[tuple[sp.Basic, str]]:
-        chance = self.arguments[-1]
-        return [((chance > 0) & (chance <= 1), "the chance of success must be in (0, 1]")]
+def _equilibrium(law: numeric.Law, x: Number) -> Number:
+    return 1 - law.excess(x) / law.mean
 
 
-class Geometric(NegativeBinomial):
-    name, usage, counts = "geometric", "p", ()
-
-    @property
-    def _successes(self) -> sp.Expr:
-        return sp.S.One
+def _transform(law: numeric.Law, s: Number) -> Number:
+    return law.weighted_moment(0, s)
 
 
-class Atoms(CountingLaw):
-    """``arguments`` are (value, probability) pairs. It counts only if the values are whole."""
+def _transform_slope(law: numeric.Law, s: Number) -> Number:
+    return -law.weighted_moment(1, s)
 
-    name, usage = "pmf", "{value:p}"
 
-    def pgf(self, z: sp.Expr) -> sp.Expr:
-        return sp.Add(*(chance * z**value for value, chance in self.atoms))
+def _weighted_moment(law: numeric.Law, order: Number, s: Number) -> Number:
+    return law.weighted_moment(int(order), s)
 
-    def pmf(self, k: sp.Expr) -> sp.Expr:
-        return cases(
-            [*((chance, sp.Eq(k, value)) for value, chance in self.atoms), (sp.S.Zero, sp.true)]
-        )
+
+class _Recipe(sp.AtomicExpr):
+    """Carries a law and a function inside a SymPy expression."""
+
+    is_commutative, is_number = True, False
+    label: str
+    function: Callable[..., Number]
+    law: Law
+    _identity: tuple[str, str]
+
+    def __new__(cls, label: str, function: Callable[..., Number], law: Law) -> "_Recipe":
+        recipe = super().__new__(cls)
+        recipe.label, recipe.function, recipe.law = label, function, law
+        recipe._identity = (label, repr(law) + sp.srepr(law.symbols))
+        return recipe
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return _Recipe, (self.label, self.function, self.law)
+
+    def _hashable_content(self) -> tuple[str, str]:
+        return self._identity
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{self.label} of {self.law}"
+
+
+class LawValue(Computed):
+    """Its arguments are a recipe, those of its function, and the values of the law's symbols."""
 
     @property
-    def atoms(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
-        return self.arguments
-
-    def weighted_moment(self, order: int, s: sp.Expr) -> sp.Expr:
-        return sp.Add(*(chance * value**order * sp.exp(-s * value) for value, chance in self.atoms))
-
-    def transform(self, s: sp.Expr) -> sp.Expr:
-        return self.weighted_moment(0, s)
-
-    def requirements(self) -> list[tuple[sp.Basic, str]]:
-        values, chances = zip(*self.atoms, strict=True)
-        return _chances(chances) + [(value >= 0, "a value is negative") for value in values]
-
-    def __str__(self) -> str:
-        return f"pmf({{{', '.join(f'{shown(value)}: {shown(chance)}' for value, chance in self.atoms)}}})"
-
-
-class Deterministic(Atoms):
-    name, usage = "deterministic", "d"
+    def name(self) -> str:
+        return self.args[0].label
 
     @property
-    def atoms(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
-        return ((self.arguments[0], sp.S.One),)
+    def shown_arguments(self) -> tuple[sp.Expr, ...]:
+        return self.args[1 : len(self.args) - len(self.args[0].law.symbols)]
 
-    requirements = Law.requirements
-    __str__ = Law.__str__
-
-
-class Gamma(Law):
-    name, usage = "gamma", "shape rate"
-
-    @property
-    def shape(self) -> sp.Expr:
-        return self.arguments[0]
-
-    @property
-    def decay(self) -> sp.Expr:
-        return self.arguments[-1]
-
-    def transform(self, s: sp.Expr) -> sp.Expr:
-        return (self.decay / (self.decay + s)) ** self.shape
-
-    def weighted_moment(self, order: int, s: sp.Expr) -> sp.Expr:
-        return sp.Mul(
-            *((self.shape + i) / (self.decay + s) for i in range(order))
-        ) * self.transform(s)
-
-
-class Erlang(Gamma):
-    name, usage, counts = "erlang", "k rate", (0,)
-
-
-class Exponential(Gamma):
-    name, usage = "exponential", "rate"
-
-    @property
-    def shape(self) -> sp.Expr:
-        return sp.S.One
-
-
-class Hyperexponential(Law):
-    name, usage = "hyperexponential", "[p] [rate]"
-
-    def weighted_moment(self, order: int, s: sp.Expr) -> sp.Expr:
-        phases = zip(*self.arguments, strict=True)
-        return sp.Add(
-            *(chance * Exponential((rate,)).weighted_moment(order, s) for chance, rate in phases)
-        )
-
-    def transform(self, s: sp.Expr) -> sp.Expr:
-        return self.weighted_moment(0, s)
-
-    @property
-    def decay(self) -> sp.Expr:
-        return sp.Min(*(rate for chance, rate in zip(*self.arguments, strict=True) if chance != 0))
-
-    def requirements(self) -> list[tuple[sp.Basic, str]]:
-        chances, rates = self.arguments
-        if len(chances) != len(rates) or len(rates) > _MOST_PHASES:
-            raise InputError(
-                f"hyperexponential needs as many rates as probabilities, and at most {_MOST_PHASES}"
-            )
-        return _chances(chances) + [(rate > 0, "the rates must be positive") for rate in rates]
-
-
-class Uniform(Law):
-    name, usage = "uniform", "a b"
-
-    def transform(self, s: sp.Expr) -> sp.Expr:
-        low, high = self.arguments
-        return (sp.exp(-s * low) - sp.exp(-s * high)) / (s * (high - low))
-
-    def weighted_moment(self, order: int, s: sp.Expr) -> sp.Expr:
-        low, high = self.arguments
-        if s == 0:
-            return factored(
-                (high ** (order + 1) - low ** (order + 1)) / ((order + 1) * (high - low))
-            )
-        return super().weighted_moment(order, s)
-
-    def requirements(self) -> list[tuple[sp.Basic, str]]:
-        low, high = self.arguments
-        return [((low >= 0) & (low < high), "the ends must satisfy 0 <= a < b")]
-
-
-LAWS: tuple[type[Law], ...] = (
-    Exponential,
-    Erlang,
-    Hyperexponential,
-    Deterministic,
-    Uniform,
-    Gamma,
-    Geometric,
-    NegativeBinomial,
-    Atoms,
-)
-
-
-def constructor(kind: type[Law]) -> Callable[..., Law]:
-    """What a law's name means to the reader."""
-    shapes = kind.usage.split()
-    written = ", ".join(re.sub(r"([]}])", r", ...\1", shape).replace(":", ": ") for shape in shapes)
-
-    def build(*arguments: Any, **named: Any) -> Law:
-        if named or len(arguments) != len(shapes) or not all(map(_has_shape, arguments, shapes)):
-            raise InputError(f"write {kind.name}({written})")
-        if kind is Atoms:
-            return Atoms(
-                tuple(sorted(arguments[0].items(), key=lambda atom: sp.default_sort_key(atom[0])))
-            )
-        return kind(_frozen(list(arguments)))
-
-    return build
-
-
-def _has_shape(argument: Any, shape: str) -> bool:
-    if shape[0] == "{":
-        return isinstance(argument, dict) and _has_shape(list(argument.values()), "[p]")
-    if shape[0] == "[":
-        return (
-            isinstance(argument, list)
-            and bool(argument)
-            and all(_has_shape(x, shape[1:-1]) for x in argument)
-        )
-    return isinstance(argument, sp.Expr) and not argument.has(sp.oo, sp.zoo, sp.nan)
-
-
-def _frozen(argument: Any) -> Any:
-    return tuple(map(_frozen, argument)) if isinstance(argument, list) else argument
-
-
-def whole_arguments(law: Law, counting: bool) -> list[sp.Expr]:
-    """The arguments that must be whole numbers, given whether the law has to count."""
-    values = [value for value, _ in law.atoms] if counting and isinstance(law, Atoms) else []
-    return [*(law.arguments[position] for position in law.counts), *values]
-
-
-def require_valid(law: Law, counting: bool) -> None:
-    if counting and not isinstance(law, CountingLaw):
-        raise InputError(
-            f"{law.name} is not a law on 1, 2, ...; use pmf, geometric, negative_binomial or deterministic"
-        )
-    for argument in whole_arguments(law, counting):
-        Parameter(size(f"in {law.name}, a count")).require_in_range(argument)
-        if argument.is_number and argument > _LARGEST_VALUE:
-            raise DomainError(f"in {law.name}, a count is above the limit of {_LARGEST_VALUE:,}")
-    for holds, problem in law.requirements():
-        if holds == sp.false:
-            raise DomainError(f"in {law}, {problem}"[:300])
+    def enclose(self, value_of: Callable[..., Number]) -> Number:
+        recipe, arguments = self.args[0], self.shown_arguments
+        own = map(value_of, self.args[1 + len(arguments) :])
+        point = dict(zip(recipe.law.symbols, own, strict=True))
+        law = recipe.law.numeric(lambda expr: value_of(expr, point))
+        return recipe.function(law, *map(value_of, arguments))

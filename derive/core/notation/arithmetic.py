@@ -113,4 +113,5 @@ FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int, int]] = {
     "min": (sp.Min, 2, 8),
     "max": (sp.Max, 2, 8),
     "abs": (sp.Abs, 1, 1),
+    "floor": (sp.floor, 1, 1),
 }

@@ -5,15 +5,27 @@ import unicodedata
 
 import sympy as sp
 
-from derive.core.expressions import RANGED, Binder
+from derive.core.expressions import BINDING, BOUND, Binder
 from derive.core.notation.layout import is_measure
 from derive.core.notation.names import GREEK
-from derive.core.notation.printer import Printer, Rate
+from derive.core.notation.printer import Largest, PlaceOfLargest, Printer, Rate
 
 _LETTERS = {name: "\\lambda" if name == "lam" else f"\\{name}" for name in GREEK.values()}
-_CUSTOMARY = {"Lq": "L_q", "Wq": "W_q", "birth_rate": "\\lambda", "death_rate": "\\mu"}
+_CUSTOMARY = {
+    "Lq": "L_q",
+    "Wq": "W_q",
+    "birth_rate": "\\lambda",
+    "death_rate": "\\mu",
+    "dH": "H'",
+    "H_inf": "H(\\infty)",
+    "dG_star": "{G^*}'",
+    "E_S": "E(S)",
+    "E_S2": "E(S^2)",
+    "Wq_tail": "q",
+}
+_OF_A_REAL = {"F", "G", "H", "H'", "q"}
 _RELATIONS = {"<=": "\\le", ">=": "\\ge", "==": "=", "!=": "\\ne"}
-_TALL = re.compile(r"\\(frac|sum|prod|binom|begin)")
+_TALL = re.compile(r"\\(frac|sum|prod|int|binom|begin)")
 _ESCAPES = {
     **{character: f"\\{character}" for character in "#$%&_{}"},
     **{letter: f"\\ensuremath{{{_LETTERS[name]}}}" for letter, name in GREEK.items()},
@@ -69,6 +81,8 @@ class _Latex(Printer):
     def name(self, name: str) -> str:
         if name in _CUSTOMARY:
             return _CUSTOMARY[name]
+        if name.endswith("_star"):
+            return f"{{{self.name(name.removesuffix('_star'))}^*}}"
         match = re.fullmatch(r"([A-Za-z]+)(?:_(\w+)|(\d+))", name, flags=re.ASCII)
         if match and (len(match[1]) == 1 or match[1] in _LETTERS or match[1] == "Var"):
             return f"{_word(match[1])}_{{{_word(match[2] or match[3])}}}"
@@ -79,7 +93,7 @@ class _Latex(Printer):
 
     def grouped(self, expr: sp.Basic) -> str:
         inner = self.text(expr)
-        if expr.has(*RANGED):
+        if expr.has(*BINDING):
             return f"\\left[{inner}\\right]"
         return f"\\left({inner}\\right)" if _TALL.search(inner) else f"({inner})"
 
@@ -92,7 +106,7 @@ class _Latex(Printer):
     def quotient(self, above: list[sp.Expr], below: list[sp.Expr]) -> str:
         if not below:
             return self._side_by_side(above)
-        if not above and len(below) == 1 and below[0].is_Add and below[0].has(*RANGED):
+        if not above and len(below) == 1 and below[0].is_Add and below[0].has(*BINDING):
             return f"{self.grouped(below[0])}^{{-1}}"
         # Sums, and the P0 that multiplies a weight, stand beside the fraction, not on it.
         beside = [x for x in above if isinstance(x, sp.Sum | sp.Piecewise) or x.has(sp.Sum)]
@@ -110,7 +124,7 @@ class _Latex(Printer):
     def _side_by_side(self, factors: list[sp.Expr]) -> str:
         text = ""
         for position, factor in enumerate(factors, start=1):
-            open_ended = isinstance(factor, (*RANGED, sp.Piecewise)) and position < len(factors)
+            open_ended = isinstance(factor, (*BINDING, sp.Piecewise)) and position < len(factors)
             part = self.grouped(factor) if open_ended else self.operand(factor)
             spaced = text.endswith("!") or part.startswith("\\mathrm") or "\\mathrm" in text[-20:]
             gap = " \\cdot " if part[0].isdigit() else "\\," if spaced else " "
@@ -129,6 +143,8 @@ class _Latex(Printer):
 
     def ranged(self, expr: sp.Expr) -> str:
         index, low, high = map(self.text, expr.limits[0])
+        if isinstance(expr, sp.Integral):
+            return f"\\int_{{{low}}}^{{{high}}} {self.operand(expr.function)}\\,d{index}"
         sign = "\\sum" if isinstance(expr, sp.Sum) else "\\prod"
         return f"{sign}_{{{index}={low}}}^{{{high}}} {self.operand(expr.function)}"
 
@@ -144,6 +160,11 @@ class _Latex(Printer):
         function, *rest = map(self.text, expr.args)
         if expr.name == "coefficient":
             return f"[z^{{{rest[0]}}}]\\, {self.operand(expr.args[0])}"
+        if expr.name == "residues":
+            term = self.text(expr.args[0] * sp.exp(BOUND * expr.args[1]))
+            return f"\\sum_{{\\text{{poles }} z}} \\operatorname*{{Res}}_{{z}} {term}"
+        if expr.name == "abscissa":
+            return f"\\max\\left\\{{\\operatorname{{Re}} z : {function} = 0\\right\\}}"
         where = f"z > {rest[0]}" if expr.args[2] is sp.oo else f"{rest[0]} < z < {rest[1]}"
         return f"\\left\\{{{where} : {function} = 0\\right\\}}"
 
@@ -155,6 +176,13 @@ class _Latex(Printer):
             return f"\\frac{{d}}{{dt}} {self.text(first)}"
         if isinstance(expr, Binder):
             return self._defined(expr)
+        if isinstance(expr, Largest):
+            word = "\\operatorname*{arg\\,max}" if isinstance(expr, PlaceOfLargest) else "\\max"
+            return f"{word}_{{{self.text(expr.args[1])}}} {self.text(first)}"
+        if getattr(expr, "name", "") == "G_e_conv":
+            return f"G_e^{{*{self.text(first)}}}({self.text(expr.args[1])})"
+        if isinstance(expr, sp.floor):
+            return f"\\left\\lfloor {self.text(first)} \\right\\rfloor"
         if isinstance(expr, sp.factorial):
             return f"{self.base(first)}!"
         if isinstance(expr, sp.binomial):
@@ -169,8 +197,18 @@ class _Latex(Printer):
             if builtin
             else self.name(getattr(expr, "name", expr.func.__name__))
         )
-        arguments = sorted(expr.args, key=lambda a: a.is_number) if builtin else expr.args
+        arguments = (
+            sorted(expr.args, key=lambda a: a.is_number)
+            if builtin
+            else getattr(expr, "shown_arguments", expr.args)
+        )
         inner = ", ".join(map(self.text, arguments))
-        if not builtin and len(expr.args) == 1 and first.is_integer and not set(head) & {"_", "{"}:
+        if (
+            not builtin
+            and len(expr.args) == 1
+            and first.is_integer
+            and not set(head) & {"_", "{"}
+            and head not in _OF_A_REAL
+        ):
             return f"{head}_{{{inner}}}"
         return f"{head}\\left({inner}\\right)" if _TALL.search(inner) else f"{head}({inner})"

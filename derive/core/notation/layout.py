@@ -4,7 +4,7 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.expressions import BOUND, RANGED
+from derive.core.expressions import BINDING, BOUND, RANGED
 
 # Levels, times and arguments follow the rates that multiply them.
 _WRITTEN_LAST = ("K", "X", "t", "x", "z", BOUND.name)
@@ -93,7 +93,7 @@ def _factor_rank(factor: sp.Expr) -> tuple[Any, ...]:
     base = factor.base if factor.is_Pow else factor
     if factor.is_Rational:
         rank = 0
-    elif base.has(*RANGED, sp.Piecewise):
+    elif base.has(*BINDING, sp.Piecewise):
         rank = 10
     elif is_measure(base) or base.func.__name__ == "p":
         rank = 9
@@ -108,6 +108,6 @@ def _factor_rank(factor: sp.Expr) -> tuple[Any, ...]:
     return (
         rank,
         _degree(base),
-        getattr(base, "name", "") in _WRITTEN_LAST,
+        (name := getattr(base, "name", "")) in _WRITTEN_LAST or name.startswith("E_"),
         sp.default_sort_key(base),
     )

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from derive.core.expressions import BOUND, RANGED, Binder
+from derive.core.expressions import BINDING, BOUND, Binder
 from derive.core.notation.printer import Printer, Rate
 
 
@@ -24,7 +24,7 @@ class _Plain(Printer):
         return isinstance(expr, sp.Piecewise)
 
     def is_closed_call(self, expr: sp.Expr) -> bool:
-        return isinstance(expr, (sp.Function, sp.Min, sp.Max, *RANGED)) and not expr.is_Piecewise
+        return isinstance(expr, (sp.Function, sp.Min, sp.Max, *BINDING)) and not expr.is_Piecewise
 
     def quotient(self, above: list[sp.Expr], below: list[sp.Expr]) -> str:
         top, bottom = ("*".join(map(self.operand, factors)) for factors in (above, below))
@@ -47,7 +47,7 @@ class _Plain(Printer):
 
     def ranged(self, expr: sp.Expr) -> str:
         parts = ", ".join(map(self.text, (expr.function, *expr.limits[0])))
-        return f"{'sum' if isinstance(expr, sp.Sum) else 'product'}({parts})"
+        return f"{type(expr).__name__.lower()}({parts})"
 
     def cases(self, expr: sp.Piecewise) -> str:
         *branches, (last, _) = expr.args
@@ -67,5 +67,9 @@ class _Plain(Printer):
             )
         name = getattr(expr, "name", expr.func.__name__)
         builtin = isinstance(expr, sp.Min | sp.Max | sp.Abs)
-        arguments = sorted(expr.args, key=lambda a: a.is_number) if builtin else expr.args
+        arguments = (
+            sorted(expr.args, key=lambda a: a.is_number)
+            if builtin
+            else getattr(expr, "shown_arguments", expr.args)
+        )
         return f"{name.lower() if builtin else name}({', '.join(map(self.text, arguments))})"

@@ -5,12 +5,22 @@ from abc import ABC, abstractmethod
 import sympy as sp
 from flint import fmpz
 
-from derive.core.expressions import RANGED, with_named_indices
+from derive.core.expressions import BINDING, with_named_indices
 from derive.core.notation.layout import fraction, is_negative, negated, ordered_terms
 
 
 class Rate(sp.Function):
     """The time derivative of its argument, as a derivation displays it."""
+
+
+class Largest(sp.Function):
+    """The maximum of its first argument over its second, as a definition displays it."""
+
+    name = "max_over"
+
+
+class PlaceOfLargest(Largest):
+    name = "argmax_over"
 
 
 class Printer(ABC):
@@ -33,7 +43,7 @@ class Printer(ABC):
         if isinstance(expr, sp.And | sp.Or):
             parts = [self.grouped(a) if isinstance(a, sp.Or) else self.text(a) for a in expr.args]
             return self.word("and" if isinstance(expr, sp.And) else "or").join(parts)
-        if isinstance(expr, RANGED):
+        if isinstance(expr, BINDING):
             return self.ranged(expr)
         if isinstance(expr, sp.Piecewise):
             return self.cases(expr)

@@ -9,8 +9,8 @@ from lark import Token, Tree
 
 from derive.core.errors import InputError, unknown
 from derive.core.expressions import (
+    BINDING,
     BOUND,
-    RANGED,
     cases,
     is_condition,
     new_index,
@@ -18,7 +18,7 @@ from derive.core.expressions import (
     rewrite,
     substitute,
 )
-from derive.core.implicit import Coefficient, Root
+from derive.core.implicit import Abscissa, Coefficient, Residues, Root
 from derive.core.limits import LARGEST_SIZE
 from derive.core.notation import arithmetic
 from derive.core.notation.grammar import parse
@@ -29,10 +29,12 @@ Names = Mapping[str, Any]
 # Gives a meaning to a name that is not known, or None; the flag says that it is being called.
 Inventor = Callable[[str, bool], Any]
 
-_RANGED = {"sum": sp.Sum, "product": sp.Product}
+_RANGED = {"sum": sp.Sum, "product": sp.Product, "integral": sp.Integral}
 _DEFINED = {
     "root": (Root, "expression, z, low, high"),
     "coefficient": (Coefficient, "expression, z, n"),
+    "residues": (Residues, "expression, z, x"),
+    "abscissa": (Abscissa, "polynomial, z"),
 }
 _INFINITY = ("inf", "oo")
 
@@ -106,7 +108,7 @@ def _expression(value: Any, *, infinite: bool = False) -> sp.Expr:
         hint = "; group with round brackets" if isinstance(value, list) else ""
         raise InputError(f"expected a number or formula, not {kind}{hint}")
     if value in (sp.oo, -sp.oo) and not (infinite and value is sp.oo):
-        raise InputError("inf can only be the upper limit of a sum")
+        raise InputError("inf can only be the upper limit of a sum or an integral")
     return value
 
 
@@ -178,8 +180,8 @@ class _Reader:
         if len(arguments) != 4 or arguments[1].data != "name":
             raise InputError(f"write {name}(term, k, low, high)")
         term, variable, low, high = arguments
-        index = new_index(canonical(str(variable.children[0])))
-        first, last = self._operand(low), _expression(self.visit(high), infinite=name == "sum")
+        index = _variable(_RANGED[name], canonical(str(variable.children[0])))
+        first, last = self._operand(low), _expression(self.visit(high), infinite=name != "product")
         self._names = self._names.new_child({index.name: index})
         body = self._operand(term)
         self._names = self._names.parents
@@ -251,11 +253,13 @@ class _Reader:
         bound: set[sp.Symbol] = set()
 
         def rename(node: sp.Basic) -> sp.Basic:
-            if not isinstance(node, RANGED):
+            if not isinstance(node, BINDING):
                 return node
+            if any(len(limits) != 3 for limits in node.limits):
+                raise InputError("an integral needs both its limits")
             term = node.function
             for variable, low, high in node.limits:
-                bound.add(index := new_index(variable.name))
+                bound.add(index := _variable(node.func, variable.name))
                 term = _ranged(node.func, substitute(term, {variable: index}), index, low, high)
             return term
 
@@ -271,7 +275,13 @@ class _Reader:
         return rewrite(rewrite(expr, rename), match)
 
 
+def _variable(kind: type, name: str) -> sp.Dummy:
+    return sp.Dummy(name, real=True) if kind is sp.Integral else new_index(name)
+
+
 def _ranged(kind: type, term: sp.Expr, index: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    if kind is sp.Integral:
+        return ranged(kind, term, index, low, high)
     length = high - low
     if any(end.is_Rational and not end.is_Integer for end in (low, high)):
         raise InputError("the limits of a sum or product must be whole numbers")

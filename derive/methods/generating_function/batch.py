@@ -5,7 +5,7 @@ from typing import Any
 import sympy as sp
 
 from derive.core.algebra.tidy import factored
-from derive.core.laws.law import CountingLaw
+from derive.core.laws.discrete import CountingLaw
 from derive.core.parameters import Condition, LawSlot, Parameter, n, positive, sequence
 
 z = sp.Symbol("z", real=True)

@@ -52,7 +52,10 @@ class Process:
     def integrability(self, function: sp.Expr, facts: Facts) -> list[Condition]:
         """What makes the mean after a jump finite."""
         conditions = []
-        for rate in {rate for _, _, rate in terms_of(function, X)}:
+        for _, power, rate in terms_of(function, X):
+            if self.jump.has_moment(power) != sp.true and rate == 0:
+                problem = "the expression has no finite mean after a jump"
+                conditions.append(Condition(self.jump.has_moment(power), problem))
             if self.jump.decay is sp.oo or rate == 0:
                 continue
             margin = rate + self.jump.decay

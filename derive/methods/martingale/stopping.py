@@ -11,7 +11,8 @@ from functools import cached_property
 
 import sympy as sp
 
-from derive.core.algebra.exponentials import integral, limit_at_zero, terms_of
+from derive.core.algebra.exponentials import limit_at_zero, terms_of
+from derive.core.algebra.integrals import elementary
 from derive.core.algebra.polynomials import coefficients, normal, numerator_and_denominator
 from derive.core.algebra.tidy import (
     by_powers_of,
@@ -25,7 +26,7 @@ from derive.core.derivation import Identity, Step
 from derive.core.domain import Domain
 from derive.core.errors import InputError
 from derive.core.expressions import cases, substitute
-from derive.core.laws.law import Gamma
+from derive.core.laws.continuous import Gamma
 from derive.core.notation.display import Equation
 from derive.core.parameters import Parameter, measure, positive, sequence
 from derive.core.quantity import Quantity, parts_of
@@ -187,9 +188,12 @@ class Stopping:
         process, u = self.process, form(closed)
         own = payoff.mapped({again: substitute(u, {x: K})})
         density = process.jump.decay * sp.exp(-process.jump.decay * _Y)
-        inside = integral(substitute(u, {x: x + _Y}) * density, _Y, K - x)
-        outside = integral(
-            substitute(own.above, {X: K + _Y}) * substitute(density, {_Y: K - x + _Y}), _Y, sp.oo
+        inside = elementary(substitute(u, {x: x + _Y}) * density, _Y, sp.S.Zero, K - x)
+        outside = elementary(
+            substitute(own.above, {X: K + _Y}) * substitute(density, {_Y: K - x + _Y}),
+            _Y,
+            sp.S.Zero,
+            sp.oo,
         )
         gain = process.rate * (inside + outside) + substitute(own.running, {X: x})
         return [

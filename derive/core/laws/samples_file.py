@@ -1,0 +1,190 @@
+"""Reads one column of measured times from a delimited text file, as people save such files."""
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import islice
+from pathlib import Path
+
+from flint import fmpq
+
+from derive.core.errors import InputError, located, quoted, unknown
+from derive.core.text_file import read_text
+from numeric.renewal.laws import Empirical
+
+MOST_ROWS = 2_000_000
+_LARGEST_FILE_BYTES = 400_000_000
+_MOST_DECIMALS = 60
+_MOST_HEADING_ROWS = 10
+_ROWS_LOOKED_AT = 200
+
+_NUMBER = re.compile(
+    r"([+-]?)(?=[.,]?[0-9])([0-9]{0,60})(?:([.,])([0-9]{0,60}))?(?:[eE]([+-]?[0-9]{1,3}))?"
+)
+_MAYBE_THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}|[0-9]{1,3}")
+_MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "inf", "-", "?"}
+
+_folder: ContextVar[Path] = ContextVar("folder", default=Path())
+
+Row = tuple[int, list[str]]
+
+
+@contextmanager
+def paths_relative_to(folder: Path) -> Iterator[None]:
+    token = _folder.set(folder)
+    try:
+        yield
+    finally:
+        _folder.reset(token)
+
+
+def read_samples(name: str, column: str | None) -> Empirical:
+    with located(name):
+        path = _folder.get() / (Path(name).expanduser() if name.startswith("~/") else name)
+        return _parsed(read_text(path, _LARGEST_FILE_BYTES), column)
+
+
+@lru_cache(maxsize=1)
+def _parsed(text: str, column: str | None) -> Empirical:
+    lines = text.replace("−", "-").replace("\u00a0", " ").split("\n")
+    stated = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], flags=re.IGNORECASE)
+    if stated:
+        lines[0] = ""
+    delimiter = stated[1] if stated else _delimiter(lines)
+    try:
+        layout = _layout(list(islice(_rows(lines, delimiter), _ROWS_LOOKED_AT)), column)
+        return _numbers([row for row in _rows(lines, delimiter) if row[0] >= layout.start], layout)
+    except csv.Error as error:
+        raise InputError(f"this is not a table of text: {error}") from None
+
+
+def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
+    """With their line numbers; blank rows and # comments are left out."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    count = 0
+    for cells in reader:
+        if "".join(cells).strip() and not cells[0].startswith("# "):
+            if (count := count + 1) > MOST_ROWS:
+                raise InputError(f"the file has more than the limit of {MOST_ROWS:,} rows")
+            yield reader.line_num, cells
+
+
+def _is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell.strip()) is not None
+
+
+def _delimiter(lines: list[str]) -> str:
+    filled = list(
+        islice((line.strip(" ") for line in lines if line.strip(" \t,;|")), _ROWS_LOOKED_AT)
+    )
+    bare = [re.sub(r'"[^"]*"', "", line) for line in filled]
+    body = bare[len(bare) // 2 :]
+    for mark in "\t;|":
+        if body and all(mark in line for line in body):
+            return mark
+    start = next((i for i, line in enumerate(filled) if re.fullmatch(r"[0-9,.eE+-]+", line)), None)
+    if (
+        start is None
+        or not all(map(_is_number, bare[start:]))
+        or not any("," in line for line in bare[start:])
+    ):
+        return ","
+    # Each row could be one number with a decimal comma, or two whole numbers.
+    if all("," in line for line in bare[start:]):
+        if start and "," in bare[start - 1]:
+            return ","
+        if not start and not any(re.match(r"0,|.*,0[0-9]", line) for line in bare[1:]):
+            raise InputError(
+                f"{quoted(filled[0])} may be one number with a decimal comma, or two columns; "
+                "add a header row"
+            )
+    return ";"
+
+
+@dataclass(frozen=True)
+class _Layout:
+    start: int  # the first line of data
+    position: int
+    width: int
+
+
+def _layout(rows: list[Row], column: str | None) -> _Layout:
+    body = rows[len(rows) // 2 :]
+    numeric = {i for _, cells in body for i, cell in enumerate(cells) if _is_number(cell)}
+    wanted = None if column is None else column.strip().casefold()
+
+    def is_data(cells: list[str]) -> bool:
+        return any(
+            re.match(r"[-+]?[.,]?[0-9]\S*( ?[a-z]{1,3})?$", cell) or cell.lower() in _MISSING
+            for cell in (cells[i].strip() for i in numeric if i < len(cells))
+        )
+
+    first = next((i for i, (_, cells) in enumerate(rows) if is_data(cells)), None)
+    if first is None or first > _MOST_HEADING_ROWS:
+        line, cells = rows[min(1, len(rows) - 1)] if rows else (0, [])
+        hint = f"; line {line} holds {quoted(','.join(cells))}" if rows else ""
+        raise InputError(f"no column of numbers was found{hint}")
+    names = [cell.strip() for cell in rows[first - 1][1]] if first else []
+    width = max(len(names), len(rows[first][1]))
+    if wanted is None:
+        # An index column that a data frame wrote has no name.
+        named = {i for i in numeric if i or names[:1] != [""]} or numeric
+        if len(named) > 1:
+            choices = ", ".join(
+                names[i] if i < len(names) and names[i] else str(i + 1) for i in sorted(named)
+            )
+            raise InputError(
+                f'several columns hold numbers ({choices[:200]}); choose one, as in samples("times.csv", "name")'
+            )
+        return _Layout(rows[first][0], min(named), width)
+    for heading in reversed(range(min(first + 1, len(rows)))):
+        found = [i for i, name in enumerate(rows[heading][1]) if name.strip().casefold() == wanted]
+        if len(found) > 1:
+            raise InputError(f"{len(found)} columns are named {quoted(wanted)}")
+        if found and not wanted.isdigit():
+            return _Layout(rows[heading][0] + 1, found[0], max(width, len(rows[heading][1])))
+    if wanted.isascii() and wanted.isdigit() and 1 <= int(wanted[:9]) <= width:
+        return _Layout(rows[first][0], int(wanted) - 1, width)
+    raise unknown(
+        "column", str(column), [name for name in names if name] or map(str, range(1, width + 1))
+    )
+
+
+def _numbers(rows: list[Row], layout: _Layout) -> Empirical:
+    digits, decimals, marks = [], [], {}
+    may_be_thousands = True
+    for line, cells in rows:
+        cell = cells[layout.position].strip() if layout.position < len(cells) else ""
+        if len(cells) > layout.width and "".join(cells[layout.width :]).strip():
+            raise InputError(f"line {line} has more columns than the rows before it")
+        if (match := _NUMBER.fullmatch(cell)) is None:
+            raise InputError(
+                f"line {line}: {quoted(cell) if cell else 'an empty cell'} is not a number"
+            )
+        minus, whole, mark, fraction, exponent = match.groups("")
+        digits.append(int(whole + fraction))
+        decimals.append(len(fraction) - int(exponent or 0))
+        if minus == "-" and digits[-1]:
+            raise InputError(f"line {line}: {cell} is negative")
+        if abs(decimals[-1]) > _MOST_DECIMALS:
+            raise InputError(
+                f"line {line}: {cell} is beyond the limit of {_MOST_DECIMALS} decimal places"
+            )
+        marks[mark] = line
+        may_be_thousands = may_be_thousands and bool(_MAYBE_THOUSANDS.fullmatch(cell))
+    if "," in marks and "." in marks:
+        raise InputError(f"line {marks[',']} has a decimal comma, but line {marks['.']} a point")
+    if "," in marks and "" in marks and may_be_thousands:
+        raise InputError(
+            f"line {marks[',']}: its comma may mark decimals or thousands; use a point, or no comma"
+        )
+    if not any(digits):
+        raise InputError("the column holds no positive number")
+    finest = max(decimals)
+    scales = {count: 10 ** (finest - count) for count in set(decimals)}
+    multiples = [value * scales[count] for value, count in zip(digits, decimals, strict=True)]
+    return Empirical(multiples, fmpq(10) ** -finest)

@@ -1,0 +1,240 @@
+"""The two approximations for the service law in hand: when they exist, and how far off they are."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import sympy as sp
+
+from derive.core.algebra.prover import prove_zero
+from derive.core.algebra.tidy import factored, without_leading_minus
+from derive.core.derivation import Identity, Step
+from derive.core.errors import DomainError
+from derive.core.expressions import BOUND, substitute
+from derive.core.implicit import Root
+from derive.core.notation.display import Equation
+from derive.core.notation.printer import Largest, PlaceOfLargest
+from derive.core.parameters import Condition, positive
+from derive.core.quantity import Quantity, Route, parts_of
+from derive.methods.renewal import names
+from derive.methods.renewal.closed_forms import Radicals
+from derive.methods.renewal.equations import POINT, STABLE, equations
+from derive.methods.renewal.matching import DECAY, Matching, asymptote, matching
+from derive.methods.renewal.names import E_S, E_S2, G, H, delta, gamma0, lam, mu_star, x
+from derive.methods.renewal.solution import Renewal
+from numeric.vectorized import InBalls
+
+
+class Asymptotics:
+    """The constants that both approximations share."""
+
+    def __init__(self, solution: Renewal) -> None:
+        self.solution, self.law = solution, solution.law
+        self.stable = solution.shaped.extended(conditions=[STABLE])
+        self.radicals = solution.form if isinstance(solution.form, Radicals) else None
+        self._known: list[Quantity] = [solution.load, *solution.roots]
+
+    def quantity(
+        self, symbol: sp.Expr, body: sp.Expr, steps: tuple[Step, ...], *parts: Quantity
+    ) -> Quantity:
+        """A constant. An array of x shares one value of it, which is worked out in balls."""
+        body = without_leading_minus(self.solution.with_law(body))
+        earlier = (step for part in parts for step in part.all_steps)
+        found = Quantity(
+            symbol,
+            body,
+            parts_of(body, [*parts, *self._known]),
+            (*earlier, *steps),
+            conditions=(STABLE,),
+        )
+        if not found.expanded.has(Root):
+            return found
+        output = sp.Dummy(real=True)
+        return replace(
+            found, stable_route=lambda: Route(output, (InBalls(output, found.expanded),))
+        )
+
+    def simplified(self, quantity: Quantity, value: sp.Expr, sentence: str) -> Quantity:
+        short = self.quantity(quantity.symbol, value, ())
+        step = Step(
+            sentence,
+            (Equation(short.symbol, short.body),),
+            self.stable,
+            lambda: [Identity(short.expanded + 1, quantity.expanded + 1)],
+            "the two forms are equal",
+        )
+        return replace(short, steps=(*quantity.all_steps, step))
+
+    def explicit(self, expr: sp.Expr) -> sp.Expr:
+        assert self.law is not None
+        return substitute(expr, {E_S: self.law.moment(1), E_S2: self.law.moment(2)})
+
+    def with_one_pole(self, quantity: Quantity) -> Quantity:
+        if self.radicals is None or self.radicals.roots:
+            return quantity
+        return self.simplified(
+            quantity, factored(self.explicit(quantity.expanded)), "For this law it simplifies."
+        )
+
+    @cached_property
+    def decay(self) -> Quantity:
+        steps = (*equations().opening, asymptote().decay_step)
+        if self.law is None:
+            return self.quantity(delta, DECAY, steps)
+        if self.law.decay == 0:
+            raise DomainError(
+                f"the decay rate delta does not exist, as {self.law} has a heavy tail: "
+                "the mean of exp(delta*S) is infinite for every delta > 0"
+            )
+        equation = self.solution.with_law(DECAY.args[0])
+        if self.radicals is None:
+            return self.quantity(delta, Root(equation, 0, self.law.decay), steps)
+        slowest = self.radicals.roots.get(self.radicals.decays[0], self.radicals.decays[0])
+        explicit = self.quantity(delta, slowest, ())
+        step = Step(
+            "For this law the equation is a polynomial, and delta is its least positive root.",
+            (Equation(delta, explicit.body),),
+            self.stable,
+            lambda: [Identity(substitute(equation, {BOUND: explicit.expanded}) + 1, sp.S.One)],
+            "it solves the equation",
+        )
+        return replace(explicit, steps=(*steps, step))
+
+    @cached_property
+    def tilted_mean(self) -> Quantity:
+        general = asymptote()
+        return self.with_one_pole(
+            self.quantity(mu_star, general.tilted_mean, (general.mean_step,), self.decay)
+        )
+
+    @cached_property
+    def constant(self) -> Quantity:
+        steps = (equations().tail_step, asymptote().residue_step)
+        return self.quantity(
+            gamma0, asymptote().residue(of_slope=False), steps, self.tilted_mean, self.decay
+        )
+
+
+class Approximation:
+    def __init__(self, shared: Asymptotics, number: int) -> None:
+        self._shared, self._solution, self._number = shared, shared.solution, number
+        self._instant = (
+            sp.S.Zero if shared.law is None or number == 1 else shared.law.chance_of_zero
+        )
+        self._general: Matching = matching(number, self._instant != 0)
+
+    @cached_property
+    def weight(self) -> Quantity:
+        shared, general = self._shared, self._general
+        body = substitute(general.solved[general.eta], {G(0): self._instant})
+        before = (
+            (equations().slope_step,) if self._number == 2 else self._solution.mean_wait.all_steps
+        )
+        parts = (shared.tilted_mean,) if self._number == 2 else (shared.constant,)
+        return shared.with_one_pole(
+            shared.quantity(general.eta, body, (*before, general.matching_step), *parts)
+        )
+
+    @cached_property
+    def rate(self) -> Quantity:
+        shared, general = self._shared, self._general
+        others = (
+            (shared.tilted_mean,)
+            if self._number == 2
+            else (self._solution.mean_wait, shared.constant)
+        )
+        parts = (self.weight, *others, shared.decay)
+        found = shared.quantity(general.xi, general.solved[general.xi], (), *parts)
+        if self.weight.body == 0:
+            divisor = shared.quantity(general.xi, general.eta / found.body, (), *parts)
+            vanishes = prove_zero(shared.explicit(divisor.expanded), [])
+            if vanishes:
+                why = "the matching gives 0/0, as the second exponential has weight 0 for this law"
+                return replace(found, body=sp.nan, definition=found.body, no_value=why)
+        if shared.radicals is not None and shared.radicals.roots and self._is_second_root():
+            other = shared.radicals.roots[names.ROOTS[1]]
+            return shared.simplified(
+                found, other, "For this law it is the other root of the equation for delta."
+            )
+        return found
+
+    def _is_second_root(self) -> bool:
+        """With the arrival rate written through delta, no radical is left in the question."""
+        assert self._shared.radicals is not None and self._shared.law is not None
+        law, root = self._shared.law, positive("_root")
+        if lam in law.symbols:
+            return False
+        both = self._solution.with_law(sp.Add(*self._shared.radicals.roots.values()))
+        general = substitute(self._general.written_out(self._general.xi), {DECAY: root})
+        gap = substitute(self._solution.with_law(general), {G(0): 0}) + root - both
+        return prove_zero(
+            substitute(self._shared.explicit(gap), {lam: root / (law.transform(-root) - 1)}), []
+        )
+
+    @cached_property
+    def _rough(self) -> Quantity:
+        shared, general = self._shared, self._general
+        parts = [self.rate, shared.tilted_mean, shared.decay, self._solution.load]
+        steps = (*self.rate.all_steps, general.result_step)
+        if self.rate.no_value:
+            limit, _, slow = general.terms
+            body = limit - slow * sp.exp(-delta * x)
+            return Quantity(
+                general.symbol, body, parts_of(body, parts), steps, conditions=(STABLE,)
+            )
+        valid = Condition(
+            self.rate.expanded > shared.decay.expanded,
+            f"the matching gives no valid {general.xi}, as the second exponential must be the faster",
+            stated=general.xi > delta,
+        )
+        needs = (STABLE,) if shared.radicals is not None else (STABLE, valid)
+        return Quantity(
+            general.symbol, general.body, parts_of(general.body, parts), steps, conditions=needs
+        )
+
+    @cached_property
+    def _exactness(self) -> Step | None:
+        """The step that shows the approximation to be H itself, if that can be proved."""
+        if self._shared.radicals is None:
+            return None
+        sides = (self._rough.expanded, self._solution.height.expanded)
+        stable = self._shared.stable
+        if not prove_zero(stable.specialised(sides[0] - sides[1]), stable.assumptions):
+            return None
+        return Step(
+            "For this law the approximation is exact.",
+            (Equation(self._general.symbol, H(x)),),
+            stable,
+            lambda: [Identity(*sides, variables=POINT)],
+            "its difference from the closed form of H is zero",
+        )
+
+    @cached_property
+    def function(self) -> Quantity:
+        if self._exactness is None:
+            return self._rough
+        steps = (*self._rough.all_steps, *self._solution.height.all_steps, self._exactness)
+        return replace(self._rough, steps=steps)
+
+    def error(self, symbol: sp.Symbol, *, place: bool) -> Quantity:
+        general, rough = self._general, self.function
+        gap = sp.Abs(general.symbol - H(x), evaluate=False)
+        definition = (PlaceOfLargest if place else Largest)(gap, x)
+        if self._exactness is not None:
+            why = "the approximation is exact for this law" if place else ""
+            body = sp.nan if place else sp.S.Zero
+            return Quantity(
+                symbol, body, (), tuple(rough.all_steps), conditions=(STABLE,), no_value=why
+            )
+        step = Step(
+            "The largest error is found numerically: a scan over x, then a search around its peaks.",
+            (Equation(symbol, definition),),
+            self._shared.stable,
+        )
+        _, quick, slow = general.terms
+        body = (names.place_of_gap if place else names.largest_gap)(
+            lam, quick, general.xi, slow, delta
+        )
+        parts = (rough, self._solution.height, *rough.parts)
+        return Quantity(
+            symbol, body, parts, (step,), conditions=rough.conditions, definition=definition
+        )

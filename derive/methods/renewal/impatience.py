@@ -1,0 +1,184 @@
+"""The work in a queue that only those join who would wait at most K."""
+
+from functools import cache, cached_property
+
+import sympy as sp
+
+from derive.core.algebra.prover import prove_zero
+from derive.core.algebra.tidy import factored
+from derive.core.derivation import Identity, Step
+from derive.core.expressions import cases, integral_over, substitute
+from derive.core.notation.display import Equation
+from derive.core.parameters import Parameter, measure, positive, sequence
+from derive.core.quantity import Quantity, parts_of
+from derive.methods.definitions import PASTA
+from derive.methods.renewal import names
+from derive.methods.renewal.equations import (
+    LEVEL_CROSSING,
+    LOAD,
+    equations,
+    general_step,
+    inverse_through_h,
+    written_out,
+)
+from derive.methods.renewal.names import E_S, G, H, K, dH, lam, rho, u, x, y
+from derive.methods.renewal.solution import Renewal
+from derive.methods.renewal.transforms import laplace, mass_above
+
+P0, P_loss, E_B = map(measure, ("P0", "P_loss", "E_B"))
+F, _f = sequence("F"), sequence("f")
+PATIENCE = Parameter(K, "patience", "2")
+
+_BEYOND = positive("_y")
+_REGENERATION = "the renewal-reward theorem, as the queue starts afresh whenever it empties"
+
+
+def _crossings(level: sp.Expr, density: sp.Expr, end: sp.Expr) -> sp.Expr:
+    """The rate of jumps over ``level``, from 0 and from the levels u up to ``end``."""
+    return lam * P0 * (1 - G(level)) + lam * integral_over((1 - G(level - u)) * density, u, 0, end)
+
+
+def _shown(expr: sp.Expr) -> sp.Expr:
+    return substitute(expr, {names.renewal_density: sp.Lambda((y, u), dH(u)), E_S: rho / lam})
+
+
+class Balance:
+    """The results for every service law."""
+
+    @cached_property
+    def above(self) -> sp.Expr:
+        """The chance of more work than K, over P0."""
+        return substitute(inverse_through_h(laplace(mass_above(lam, x, sp.S.Zero), x)), {x: K})
+
+    @cached_property
+    def empty(self) -> sp.Expr:
+        return factored(1 / (H(K) + self.above))
+
+    @cached_property
+    def busy_period(self) -> sp.Expr:
+        idle = 1 / lam
+        return factored(substitute(sp.solve(idle / (idle + E_B) - self.empty, E_B)[0], {rho: LOAD}))
+
+    def _identity(self, left: sp.Expr, right: sp.Expr, *variables: Parameter) -> Identity:
+        left, right = (
+            written_out(substitute(side, {P0: self.empty})) + 1 for side in (left, right)
+        )
+        return Identity(left, right, variables=(PATIENCE, *variables))
+
+    @cached_property
+    def below_step(self) -> Step:
+        return general_step(
+            "The work falls through a level x as often as arrivals lift it over x, and only those "
+            "who find at most K add work. Up to K, the density f thus obeys the equation of H's derivative.",
+            [
+                Equation(_f(x), _crossings(x, _f(u), sp.Min(x, K))),
+                Equation(F(x), P0 * H(x), x <= K),
+            ],
+            lambda: [self._identity(P0 * dH(x), _crossings(x, P0 * dH(u), x), Parameter(x))],
+            "its density balances the crossings",
+            LEVEL_CROSSING,
+        )
+
+    @cached_property
+    def above_step(self) -> Step:
+        def identities() -> list[Identity]:
+            density = _crossings(K + y, P0 * dH(u), K)
+            risen = P0 * H(K) + integral_over(density, y, 0, _BEYOND)
+            return [self._identity(1 - P0 * mass_above(lam, K, _BEYOND), risen, Parameter(_BEYOND))]
+
+        return general_step(
+            "Above K, integrating the density from x upwards gives the rest of the distribution.",
+            [Equation(F(x), 1 - P0 * _shown(mass_above(lam, K, x - K)), x > K)],
+            identities,
+            "it is F(K) plus the integral of the density",
+        )
+
+    @cached_property
+    def empty_step(self) -> Step:
+        mass = mass_above(lam, K, sp.S.Zero)
+        return general_step(
+            "The chance of more work than K is P0 times a convolution, which the transform turns "
+            "into H. The whole distribution has mass 1.",
+            [Equation(_shown(mass), self.above), Equation(P0, self.empty)],
+            lambda: [self._identity(P0 * (H(K) + mass), sp.S.One)],
+            "the masses below and above K add up to 1",
+        )
+
+    @cached_property
+    def loss_step(self) -> Step:
+        return general_step(
+            "An arrival is lost if it finds more work than K.",
+            [Equation(P_loss, P0 * self.above)],
+            lambda: [self._identity(LOAD * (1 - P0 * self.above), 1 - P0)],
+            "the work admitted is the work done",
+            PASTA,
+        )
+
+    @cached_property
+    def busy_step(self) -> Step:
+        return general_step(
+            "Idle periods, of mean 1/lam, alternate with busy ones, and take the share P0 of the time.",
+            [Equation(P0, 1 / (1 + lam * E_B)), Equation(E_B, self.busy_period)],
+            lambda: [self._identity(1 / (1 + lam * self.busy_period), P0)],
+            "it gives that share",
+            _REGENERATION,
+        )
+
+
+@cache
+def balance() -> Balance:
+    return Balance()
+
+
+class Impatience:
+    def __init__(self, solution: Renewal) -> None:
+        self._solution, self._general = solution, balance()
+        self._top = solution.height_at(K)
+
+    def _quantity(
+        self, symbol: sp.Expr, body: sp.Expr, steps: tuple[Step, ...], *parts: Quantity
+    ) -> Quantity:
+        return Quantity(
+            symbol, body, parts_of(body, [*parts, self._top, self._solution.load]), steps
+        )
+
+    @cached_property
+    def empty(self) -> Quantity:
+        steps = (equations().slope_step, self._general.below_step, self._general.empty_step)
+        return self._quantity(P0, self._general.empty, steps)
+
+    @cached_property
+    def loss(self) -> Quantity:
+        return self._quantity(
+            P_loss, P0 * self._general.above, (self._general.loss_step,), self.empty
+        )
+
+    @cached_property
+    def busy_period(self) -> Quantity:
+        steps = (*self.empty.all_steps, self._general.busy_step)
+        return self._quantity(E_B, self._general.busy_period, steps)
+
+    @cached_property
+    def _memoryless_tail(self) -> sp.Expr | None:
+        """What is left of a service time beyond x - K, if that does not depend on its age."""
+        law = self._solution.law
+        if law is None or not law.is_rational:
+            return None
+        gap = law.equilibrium_tail(y + u) - law.equilibrium_tail(y) * law.equilibrium_tail(u)
+        return law.equilibrium_tail(x - K) if prove_zero(gap, []) else None
+
+    @cached_property
+    def distribution(self) -> Quantity:
+        def whole(beyond: sp.Expr) -> sp.Expr:
+            return cases([(P0 * H(x), x <= K), (1 - beyond, sp.true)])
+
+        parts = (self.empty, self._solution.height, self._solution.load)
+        steps = (self._general.above_step,)
+        if self._memoryless_tail is not None:
+            return self._quantity(
+                F(x), whole(P_loss * self._memoryless_tail), steps, self.loss, *parts
+            )
+        definition = whole(P0 * _shown(mass_above(lam, K, x - K)))
+        return Quantity(
+            F(x), whole(P0 * names.overshoot(lam, K, x - K)), parts, steps, definition=definition
+        )
