@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -137,6 +138,12 @@ class InverseLaplace:
         time_of = lambdified([self.time], symbols, tables)
         used = self.function.free_symbols
 
+        @lru_cache(maxsize=8)
+        def modes_at(
+            point: tuple[tuple[sp.Symbol, Number], ...],
+        ) -> list[tuple[complex, list[complex]]]:
+            return settled(lambda: self._float_modes(dict(point)))
+
         def invert(*inputs: Bounded) -> list[Bounded]:
             width = max((x.value.size for x in inputs), default=1)
             time = time_of(*inputs)[0]
@@ -144,7 +151,7 @@ class InverseLaplace:
             values, errors = np.zeros(width), np.full(width, np.inf)
             for point, rows in shared_points(symbols, inputs, used, _FEWEST_FOR_A_TABLE):
                 with suppress(NumericError):
-                    modes = settled(lambda point=point: self._float_modes(point))  # type: ignore[misc]
+                    modes = modes_at(tuple(point.items()))
                     values[rows], errors[rows] = _summed(modes, times[rows], doubts[rows])
             return [Bounded(values, np.where(times >= 0, errors, np.inf))]
 

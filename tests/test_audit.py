@@ -3,6 +3,7 @@
 import functools
 import json
 import re
+from collections import Counter
 from dataclasses import replace
 
 import pytest
@@ -11,9 +12,23 @@ import derive
 from derive.checking.audit import paper_files
 from derive.checking.document import Document
 from derive.reading.claims_file import read_claims
+from derive.rendering.verdicts import Section, render_verdicts
 
 FILES = [path for paths in paper_files().values() for path in paths]
+CELLS = {
+    "4.3, rho = 0.2": "H(0.10) H(0.25) H(1.00)",
+    "4.3, rho = 0.5": "H(0.25) H(0.75)",
+    "4.3, rho = 0.8": "H(0.10) H(0.25) H(0.50) H(0.75) H(1.00) H_app2(0.50)",
+    "4.4, rho = 0.2": "H(0.10) H(0.50)",
+    "4.4, rho = 0.5": "H(0.10) H(0.25) H(0.75)",
+    "4.4, rho = 0.8": "H(0.10) H(0.25) H(0.50) H(0.75) H(1.00)",
+}
 WRONG = {
+    "bae-kim": {
+        "section 4.1, xi",
+        "section 4.1, xi'",
+        *(f"Table {row}, {cell}" for row, cells in CELLS.items() for cell in cells.split()),
+    },
     "choe-myong": {
         "Theorem 2 (eq. 2), P(m + s) as transcribed",
         "Theorem 3 (4), loss probability",
@@ -79,6 +94,21 @@ def test_the_errors_of_lee_and_lim(label, claimed, true, inherits, builds_on):
     assert (bool(verdict.inherits), verdict.builds_on[0]) == (inherits, builds_on)
 
 
+def test_the_tables_of_bae_and_kim():
+    claims = audited("bae-kim")
+    cells = [claim for label, claim in claims.items() if label.startswith("Table")]
+    assert Counter(c.label[:9] for c in cells if c.verdict == "refuted") == {
+        "Table 4.3": 11,
+        "Table 4.4": 10,
+    }
+    assert len(cells) == 198
+    assert "0/0" in claims["section 4.1, xi"].reason
+    report = render_verdicts([Section("Bae and Kim", list(claims.values()))], "text")
+    assert "Of 198 printed values, 177 are the correct rounding" in report
+    assert report.count("Table 4.") == 21
+    assert re.search(r"rho = 0.8, H\(0.10\) +H\(0.10\) +1.0835 +1.083287", report)
+
+
 def test_the_command_exits_0_although_it_refutes(run):
     result = run("audit", "Lee-Lim", "--format", "json")
     (paper,) = json.loads(result.out)["papers"]
@@ -121,7 +151,13 @@ def test_every_mutant_of_a_true_claim_is_refuted(path):
         for c in martingales
         for text in (c.martingale + " + t", c.martingale.replace("X", "(2*X)"))
     ]
+    cells = [c for c in contents.claims if c.value and c.label not in WRONG[path.parent.name]]
+    spoilt += [
+        replace(c, value=c.value[:-1] + str((int(c.value[-1]) + 1) % 10)) for c in cells[::9]
+    ]
     named = [claim for claim in contents.claims if claim.name]
     verdicts = Document(replace(contents, claims=named + spoilt)).verdicts(10, None)[len(named) :]
     assert len(verdicts) >= len(true)
-    assert [(v.label, v.verdict) for v in verdicts if v.verdict != "refuted"] == []
+    # A slip that makes an integral diverge leaves no value to show.
+    finite = [v for v in verdicts if not ("inf)" in v.label and "has no value" in v.reason)]
+    assert [(v.label, v.verdict) for v in finite if v.verdict != "refuted"] == []

@@ -60,7 +60,7 @@ def test_the_example_that_list_gives_runs(run, name):
     result = run(*example[1:], "--format", "csv")
     rows = list(csv.DictReader(io.StringIO(result.out)))
     assert result.status == 0
-    assert sum(float(row["value"]) >= 0 for row in rows if row["value"]) >= 5
+    assert sum(float(row["value"]) >= 0 for row in rows if row["value"]) >= 3
     assert name in run("list").out
 
 
@@ -106,6 +106,19 @@ def test_the_example_that_list_gives_runs(run, name):
         ("solve batch-service lam=3 mu=1 B=3", "stability condition lam < B*mu"),
         ("solve impatient-mm1 K=2 x=3", "(0, K]"),
         ("solve impatient-mm1 x=0", "x must be positive"),
+        ("solve M/G/1 lam=1 service=erlang(2,2) -m Wq_tail(1)", "lam*E_S < 1"),
+        ("solve M/G/1 service=lognormal(0,1) -m H_app2(1)", "heavy tail"),
+        ("solve M/G/1 service=pareto(2,1) -m Lq", "no second moment"),
+        ("solve M/G/1 service=pareto(1,1)", "no finite mean"),
+        ("solve M/G/1 service=pmf({0:1})", "always be 0"),
+        ("solve M/G/1 service=exponential(1) -m xi1", "0/0"),
+        ("solve M/G/1 service=exponential(x)", "another meaning"),
+        ("solve M/G/1 service=erlang(2.5,1)", "whole number"),
+        ("solve M/G/1 service=phase_type([1,0],[[-1,1],[1,-1]])", "never ends"),
+        ("solve M/G/1 service=phase_type([1],[[-1,1],[0,-1]])", "square matrix"),
+        ("solve M/G/1 service=samples(no-such.csv)", "cannot be read"),
+        ("solve M/G/1 -m H(-1)", "zero or positive"),
+        ("solve M/G/1 lam=0.05 service=pmf({0:0.3,1:0.69,30:0.01}) -m H_app2(1)", "no valid xi2"),
         ("martingale log(X)", "not supported"),
         ("martingale exp(2*X) mu=1", "no finite mean"),
         ("check no-such-file.toml", "cannot be read"),

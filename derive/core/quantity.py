@@ -45,6 +45,8 @@ class Quantity:
     stable_form: sp.Expr | None = None
     definition: sp.Expr | None = None
     no_value: str = ""
+    # Steps that are costly to set up, and so wait until a derivation is asked for.
+    closing_steps: Callable[[], list[Step]] = list
 
     @cached_property
     def computable(self) -> sp.Expr:
@@ -72,7 +74,13 @@ class Quantity:
     @property
     def all_steps(self) -> list[Step]:
         return list(
-            dict.fromkeys([*(s for part in self.parts for s in part.all_steps), *self.steps])
+            dict.fromkeys(
+                [
+                    *(s for part in self.parts for s in part.all_steps),
+                    *self.steps,
+                    *self.closing_steps(),
+                ]
+            )
         )
 
 

@@ -14,7 +14,9 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, most_bytes: int = LARGEST_FILE_BYTES) -> str:
+def read_text(
+    path: Path, most_bytes: int = LARGEST_FILE_BYTES, *, only_numbers_matter: bool = False
+) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)
@@ -25,8 +27,12 @@ def read_text(path: Path, most_bytes: int = LARGEST_FILE_BYTES) -> str:
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not in UTF-8 or UTF-16; save the file as UTF-8") from None
+        if not (only_numbers_matter and _encoding(data) == "utf-8"):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"line {line} is not in UTF-8 or UTF-16; save the file as UTF-8"
+            ) from None
+        text = data.decode("cp1252", errors="replace")  # every code page has the same digits
     # Ctrl-Z ends a file in some old Windows tools.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -1,98 +1,107 @@
-"""Where a sum of two exponentials is farthest from H.
+"""Where a sum of two exponentials is farthest from H, by branch and bound.
 
-A scan finds the peaks, and a golden-section search in ball arithmetic narrows the highest. The scan
-stops where Lundberg's inequality rules out anything higher. That it steps over no higher peak is
-not proved.
+As exp(-rate x) H'(x) never rises, H is a concave function of exp(rate x). Between two points it
+lies above their chord, and below the extensions of the neighbouring chords. That bounds the gap on
+each interval, kinks or not, and Lundberg's inequality bounds it beyond the last.
 """
 
-from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
-from flint import arb, ctx, fmpq
+from flint import arb, fmpq
 
-from numeric.errors import Imprecise, OutOfReach
+from numeric.errors import Imprecise
 from numeric.memo import memo
 from numeric.renewal.function import renewal
 from numeric.renewal.laws import Law
 from numeric.renewal.route import octave
-from numeric.scalars import Number, working_precision
+from numeric.scalars import Number, hull, working_precision
 
-Point = tuple[fmpq, arb]
+_MOST_POINTS = 30_000
+_FEWEST_BITS = 128
 
-_SCAN_BITS = 80
-_PEAKS_TRIED = 3
-_MOST_POINTS = 2_000
-_STEPS_A_MEAN = 32
+# weight and decay, for the term weight*exp(-decay x)
+Terms = tuple[tuple[Number, Number], ...]
 
 
-def _grid(mean: Number) -> Iterator[fmpq]:
-    """Geometric next to 0, even over the first few mean service times, then geometric again."""
-    step = fmpq(2) ** octave(mean) / (2 * _STEPS_A_MEAN)
-    yield from (step * fmpq(2) ** -power for power in range(12, 0, -1))
-    x = step
-    for _ in range(_MOST_POINTS):
-        yield x
-        x += step * max(1, int(x / (96 * step)) * 4)
-    raise OutOfReach("the error of the approximation does not die away")
+@dataclass(eq=False)
+class _Point:
+    x: fmpq
+    height: arb
+    gap: arb  # the approximation, less H
+    before: "_Point | None" = None
+    after: "_Point | None" = None
+
+
+class _Search:
+    def __init__(self, law: Law, rate: Number, terms: Terms) -> None:
+        self._law, self._rate, self._terms = law, rate, terms
+        self._limit = 1 / (1 - rate * law.mean)
+        self.best, self.count = arb(0), 0
+
+    def point(self, x: fmpq, before: _Point | None, after: _Point | None = None) -> _Point:
+        height = arb(renewal(self._law, self._rate, x))
+        gap = self._limit - sum(a * arb(-r * x).exp() for a, r in self._terms) - height
+        found = _Point(x, height, gap, before, after)
+        if before is not None:
+            before.after = found
+        if after is not None:
+            after.before = found
+        self.best, self.count = max(self.best, gap.abs_lower()), self.count + 1
+        return found
+
+    def beyond(self, x: fmpq) -> arb:
+        terms = (*self._terms, (self._limit, self._terms[-1][1]))
+        return sum(abs(a) * arb(-r * x).exp() for a, r in terms)
+
+    def _chord(self, anchor: _Point, other: _Point, x: fmpq) -> arb:
+        rise, run = (arb(self._rate * (end - anchor.x)).expm1() for end in (x, other.x))
+        return anchor.height + (other.height - anchor.height) * rise / run
+
+    def ceiling(self, left: _Point, right: _Point) -> arb:
+        """The most that the gap can be between two neighbours."""
+        width = right.x - left.x
+        bend = sum(abs(a) * r * r * arb(-r * left.x).exp() for a, r in self._terms)
+        own = self._rate**2 * (right.height - left.height) / -arb(-self._rate * width).expm1()
+        above = left.gap.max(right.gap) + (bend + own) * width**2 / 8
+        extensions = [
+            (self._chord(near, outer, far.x) - far.height).upper()
+            for near, outer, far in ((left, left.before, right), (right, right.after, left))
+            if outer is not None
+        ]
+        below = (-left.gap).max(-right.gap) + min(extensions) + bend * width**2 / 8
+        return max(above.upper(), below.upper())
 
 
 @memo(4)
-def largest_gap(
-    law: Law, rate: Number, terms: tuple[tuple[Number, Number], ...], bits: int
-) -> tuple[arb, arb]:
-    """The place and size, for 1/(1 - rho) less weight*exp(-decay x) for each of ``terms``.
-
-    The last decay is delta.
-    """
-    limit = 1 / (1 - rate * law.mean)
-
-    def gap(x: fmpq) -> arb:
-        return abs(limit - sum(a * arb(-r * x).exp() for a, r in terms) - renewal(law, rate, x))
-
-    points: list[Point] = [(fmpq(0), arb(0))]
-    with working_precision(max(_SCAN_BITS, bits // 3)):
-        highest = arb(0)
-        for x in _grid(law.mean):
-            points.append((x, gap(x)))
-            highest = max(highest, points[-1][1].lower())
-            bound = sum(abs(a) * arb(-r * x).exp() for a, r in (*terms, (limit, terms[-1][1])))
-            if bound < highest:
-                break
-            if bound < arb(2) ** -ctx.prec:
+def largest_gap(law: Law, rate: Number, terms: Terms, bits: int) -> tuple[arb, arb]:
+    """The place and the size, for 1/(1 - rho) less ``terms``, whose last decay is delta."""
+    bits = max(_FEWEST_BITS, bits // 2)
+    with working_precision(bits):
+        search, step = _Search(law, rate, terms), fmpq(2) ** (octave(law.mean) - 3)
+        points = [search.point(fmpq(0), None)]
+        while len(points) < 3 or not search.beyond(points[-1].x) < search.best:
+            if search.beyond(points[-1].x) < arb(2) ** -bits:
                 raise Imprecise("the error of the approximation cannot be told from zero")
-    triples = zip(points, points[1:], points[2:], strict=False)
-    peaks = [t for t in triples if t[0][1].mid() <= t[1][1].mid() >= t[2][1].mid()]
-    peaks = sorted((t for t in peaks if t[1][1] > highest * 3 / 4), key=lambda t: -t[1][1].mid())
-    if not peaks:
-        raise Imprecise("the error of the approximation cannot be told from zero")
-    found = [_narrowed(gap, a[0], b[0], c[0], bits) for a, b, c in peaks[:_PEAKS_TRIED]]
-    place, size = max(found, key=lambda peak: peak[1].mid())
-    for other_place, other_size in found:
-        if not other_size < size:
-            place, size = place.union(other_place), size.max(other_size)
-    return place, size
+            points.append(search.point(points[-1].x + step, points[-1]))
+            step *= 1 + (len(points) % 8 == 0)
 
-
-def _narrowed(
-    gap: Callable[[fmpq], arb], low: fmpq, middle: fmpq, high: fmpq, bits: int
-) -> tuple[arb, arb]:
-    left, best, right = ((x, gap(x)) for x in (low, middle, high))
-    while not (left[1] < best[1] > right[1]):  # too flat for the accuracy of H, so look wider
-        if right[0] > 4 * middle:
-            raise Imprecise("the error of the approximation cannot be told from zero")
-        left, right = (
-            (x, gap(x)) for x in (max(2 * left[0] - middle, fmpq(0)), 2 * right[0] - middle)
-        )
-    while right[0] - left[0] > middle * fmpq(2) ** -(bits // 2):
-        far = right if right[0] - best[0] > best[0] - left[0] else left
-        x = arb(best[0] + (far[0] - best[0]) * fmpq(49, 128)).mid().fmpq()
-        trial = (x, gap(x))
-        if trial[1] > best[1]:
-            left, best, right = (best, trial, right) if far is right else (left, trial, best)
-        elif trial[1] < best[1]:
-            left, right = (left, trial) if far is right else (trial, right)
-        else:
-            break
-    # Next to its peak the gap is concave, so it lies below the extension of each chord.
-    spans = arb((right[0] - best[0]) / (best[0] - left[0]))
-    rise = ((best[1] - left[1]) * spans).max((best[1] - right[1]) / spans)
-    return arb(left[0]).union(arb(right[0])), best[1].union(best[1] + rise)
+        pending, finished = points[:-1], []
+        while pending:
+            bounds = [
+                (left, left.after, search.ceiling(left, left.after))
+                for left in pending
+                if left.after
+            ]
+            pending = []
+            for left, right, ceiling in bounds:
+                if ceiling < search.best:
+                    continue
+                noise = 16 * (left.gap.rad() + right.gap.rad()) + arb(2) ** (8 - bits)
+                slack = ceiling - abs(left.gap).max(abs(right.gap))
+                if not slack > noise or search.count > _MOST_POINTS:
+                    finished.append((left.x, right.x, ceiling))
+                else:
+                    pending += [left, search.point((left.x + right.x) / 2, left, right)]
+        alive = [entry for entry in finished if not entry[2] < search.best]
+        places = [arb(x) for low, high, _ in alive for x in (low, high)]
+        return hull(places), search.best.union(max(ceiling for *_, ceiling in alive))

@@ -94,12 +94,14 @@ def with_law(domain: Domain, parameter: Parameter, source: Value) -> Domain:
         *parameter.law.reserved,
     }:
         raise InputError(f"{min(clash)} has another meaning in this model")
+    mean = Condition(law.has_moment(1), f"in {law.name}, the mean must be finite")
+    if mean.holds == sp.false:
+        raise DomainError(f"{law} has no finite mean")
+    if law.chance_of_zero == 1:
+        raise DomainError("its value must not always be 0")
     given = {u: value for u, value in domain.values.items() if isinstance(u, sp.Symbol)}
     facets = {
         unknown: substitute(value, given) if isinstance(unknown, sp.Symbol) else value
         for unknown, value in parameter.law.facets(law).items()
     }
-    mean = Condition(law.has_moment(1), f"in {law.name}, the mean must be finite")
-    if mean.holds == sp.false:
-        raise DomainError(f"{law} has no finite mean")
     return domain.extended(symbols, [*law.conditions, mean]).at({parameter.unknown: law, **facets})

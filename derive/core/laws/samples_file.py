@@ -2,6 +2,8 @@
 
 import csv
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -26,7 +28,15 @@ _NUMBER = re.compile(
     r"([+-]?)(?=[.,]?[0-9])([0-9]{0,60})(?:([.,])([0-9]{0,60}))?(?:[eE]([+-]?[0-9]{1,3}))?"
 )
 _MAYBE_THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}|[0-9]{1,3}")
-_MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "inf", "-", "?"}
+# A number, or what stands where one was meant to.
+_LIKE_A_VALUE = re.compile(
+    r"[-+<>~]?[.,]?[0-9]\S*( ?[a-z]{1,3})?|.*[0-9][.,][0-9]+|nan|n/?a|null|none|-?inf(inity)?|[-?]|#[a-z/0]+[!?]?",
+    flags=re.IGNORECASE,
+)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[mμun]?s|secs?|seconds|mins?|minutes|h|hours|days", flags=re.IGNORECASE
+)
+_SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 _folder: ContextVar[Path] = ContextVar("folder", default=Path())
 
@@ -45,12 +55,12 @@ def paths_relative_to(folder: Path) -> Iterator[None]:
 def read_samples(name: str, column: str | None) -> Empirical:
     with located(name):
         path = _folder.get() / (Path(name).expanduser() if name.startswith("~/") else name)
-        return _parsed(read_text(path, _LARGEST_FILE_BYTES), column)
+        return _parsed(read_text(path, _LARGEST_FILE_BYTES, only_numbers_matter=True), column)
 
 
 @lru_cache(maxsize=1)
 def _parsed(text: str, column: str | None) -> Empirical:
-    lines = text.replace("−", "-").replace("\u00a0", " ").split("\n")
+    lines = unicodedata.normalize("NFKC", text).replace("−", "-").split("\n")
     stated = re.fullmatch(r'"?sep=(.)"?\s*', lines[0], flags=re.IGNORECASE)
     if stated:
         lines[0] = ""
@@ -112,46 +122,74 @@ class _Layout:
     width: int
 
 
-def _layout(rows: list[Row], column: str | None) -> _Layout:
+def _filled(cells: list[str]) -> int:
+    return sum(bool(cell.strip()) for cell in cells)
+
+
+def _headings(rows: list[Row], numeric: set[int]) -> tuple[list[str], int]:
+    """The columns' names, and how many rows come before the data.
+
+    A spoilt first value must not pass for a heading, so the names are the first row that can be.
+    """
     body = rows[len(rows) // 2 :]
-    numeric = {i for _, cells in body for i, cell in enumerate(cells) if _is_number(cell)}
-    wanted = None if column is None else column.strip().casefold()
+    width = min(_filled(cells) for _, cells in body)
+    for place, (line, cells) in enumerate(rows[:_MOST_HEADING_ROWS]):
+        own = [cells[i].strip() if i < len(cells) else "" for i in sorted(numeric)]
+        if any(_LIKE_A_VALUE.fullmatch(cell) for cell in own) and (
+            _filled(cells) > 1 or width == 1
+        ):
+            return [], place
+        after, following = rows[place + 1] if place + 1 < len(rows) else (0, [""])
+        if width > 1:
+            is_title = _filled(cells) < width - (not cells[0].strip()) or (
+                _filled(cells) == 1 and bool(cells[0].strip())
+            )
+        else:
+            is_set_apart = after > line + 1 or " " in "".join(cells).strip() or _filled(cells) > 1
+            is_title = is_set_apart and not any(
+                _LIKE_A_VALUE.fullmatch(cell.strip()) for cell in following
+            )
+        if not is_title:
+            has_units = all(
+                _UNIT.fullmatch(following[i].strip()) for i in numeric if i < len(following)
+            )
+            return [cell.strip() for cell in cells], place + 1 + has_units
+    return [], 0
 
-    def is_data(cells: list[str]) -> bool:
-        return any(
-            re.match(r"[-+]?[.,]?[0-9]\S*( ?[a-z]{1,3})?$", cell) or cell.lower() in _MISSING
-            for cell in (cells[i].strip() for i in numeric if i < len(cells))
-        )
 
-    first = next((i for i, (_, cells) in enumerate(rows) if is_data(cells)), None)
-    if first is None or first > _MOST_HEADING_ROWS:
+def _layout(rows: list[Row], column: str | None) -> _Layout:
+    counts = Counter(
+        i for _, cells in rows[len(rows) // 2 :] for i, cell in enumerate(cells) if _is_number(cell)
+    )
+    numeric = {i for i, count in counts.items() if 2 * count > max(counts.values())}
+    names, first = _headings(rows, numeric) if numeric else ([], len(rows))
+    if first >= len(rows):
         line, cells = rows[min(1, len(rows) - 1)] if rows else (0, [])
         hint = f"; line {line} holds {quoted(','.join(cells))}" if rows else ""
         raise InputError(f"no column of numbers was found{hint}")
-    names = [cell.strip() for cell in rows[first - 1][1]] if first else []
     width = max(len(names), len(rows[first][1]))
-    if wanted is None:
+    labels = [
+        names[i] if i < len(names) and names[i] else str(i + 1)
+        for i in range(max(width, *numeric) + 1)
+    ]
+    if column is None:
         # An index column that a data frame wrote has no name.
-        named = {i for i in numeric if i or names[:1] != [""]} or numeric
-        if len(named) > 1:
-            choices = ", ".join(
-                names[i] if i < len(names) and names[i] else str(i + 1) for i in sorted(named)
-            )
-            raise InputError(
-                f'several columns hold numbers ({choices[:200]}); choose one, as in samples("times.csv", "name")'
-            )
-        return _Layout(rows[first][0], min(named), width)
-    for heading in reversed(range(min(first + 1, len(rows)))):
-        found = [i for i, name in enumerate(rows[heading][1]) if name.strip().casefold() == wanted]
+        found = sorted({i for i in numeric if i or names[:1] != [""]} or numeric)
         if len(found) > 1:
-            raise InputError(f"{len(found)} columns are named {quoted(wanted)}")
-        if found and not wanted.isdigit():
-            return _Layout(rows[heading][0] + 1, found[0], max(width, len(rows[heading][1])))
-    if wanted.isascii() and wanted.isdigit() and 1 <= int(wanted[:9]) <= width:
-        return _Layout(rows[first][0], int(wanted) - 1, width)
-    raise unknown(
-        "column", str(column), [name for name in names if name] or map(str, range(1, width + 1))
-    )
+            choices = ", ".join(labels[i] for i in found)[:200]
+            raise InputError(
+                f"several columns hold numbers ({choices}); choose one, "
+                f'as in samples("times.csv", "{labels[found[-1]][:40]}")'
+            )
+    else:
+        wanted = unicodedata.normalize("NFKC", column).strip().casefold()
+        found = [i for i in range(width) if labels[i].casefold() == wanted]
+        found = found or [i for i in range(width) if str(i + 1) == wanted]
+        if not found:
+            raise unknown("column", column, labels[:width])
+        if len(found) > 1:
+            raise InputError(f"{len(found)} columns are named {quoted(column)}")
+    return _Layout(rows[first][0], found[0], width)
 
 
 def _numbers(rows: list[Row], layout: _Layout) -> Empirical:
@@ -161,6 +199,10 @@ def _numbers(rows: list[Row], layout: _Layout) -> Empirical:
         cell = cells[layout.position].strip() if layout.position < len(cells) else ""
         if len(cells) > layout.width and "".join(cells[layout.width :]).strip():
             raise InputError(f"line {line} has more columns than the rows before it")
+        if cells[0].strip(" :").lower() in _SUMMARIES:
+            raise InputError(
+                f"line {line} is a summary ({cells[0].strip()}), not a measurement; remove it"
+            )
         if (match := _NUMBER.fullmatch(cell)) is None:
             raise InputError(
                 f"line {line}: {quoted(cell) if cell else 'an empty cell'} is not a number"

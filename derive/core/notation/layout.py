@@ -36,6 +36,8 @@ def rough_size(expr: sp.Expr) -> float:
 def _degree(expr: sp.Expr) -> float:
     if isinstance(expr, RANGED):
         return 0.5 + rough_size(expr.limits[0][1])
+    if isinstance(expr, sp.Integral):
+        return 20 + (expr.limits[0][2] is sp.oo)
     if expr.is_Mul:
         return sum(map(_degree, expr.args))
     if expr.is_Pow:

@@ -1,5 +1,6 @@
 """The law of a random batch: a parameter, and the functions and moments that follow from it."""
 
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -15,6 +16,7 @@ Var_G = sp.Symbol("Var_G", nonnegative=True)
 MOMENTS = (sp.S.One, E_G, Var_G + E_G**2, E_G3)
 
 
+@lru_cache(maxsize=32)
 def _facets(law: CountingLaw) -> dict[Any, Any]:
     mean, size = law.moment(1), sp.Dummy(integer=True)
     return {

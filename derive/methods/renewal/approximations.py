@@ -125,11 +125,11 @@ class Approximation:
     @cached_property
     def weight(self) -> Quantity:
         shared, general = self._shared, self._general
+        parts = (shared.tilted_mean,) if self._number == 2 else (shared.constant,)
         body = substitute(general.solved[general.eta], {G(0): self._instant})
         before = (
             (equations().slope_step,) if self._number == 2 else self._solution.mean_wait.all_steps
         )
-        parts = (shared.tilted_mean,) if self._number == 2 else (shared.constant,)
         return shared.with_one_pole(
             shared.quantity(general.eta, body, (*before, general.matching_step), *parts)
         )
@@ -138,9 +138,9 @@ class Approximation:
     def rate(self) -> Quantity:
         shared, general = self._shared, self._general
         others = (
-            (shared.tilted_mean,)
+            [shared.tilted_mean]
             if self._number == 2
-            else (self._solution.mean_wait, shared.constant)
+            else [shared.constant, self._solution.mean_wait]
         )
         parts = (self.weight, *others, shared.decay)
         found = shared.quantity(general.xi, general.solved[general.xi], (), *parts)
@@ -210,10 +210,10 @@ class Approximation:
 
     @cached_property
     def function(self) -> Quantity:
-        if self._exactness is None:
-            return self._rough
-        steps = (*self._rough.all_steps, *self._solution.height.all_steps, self._exactness)
-        return replace(self._rough, steps=steps)
+        def closing() -> list[Step]:
+            return [*self._solution.height.all_steps, self._exactness] if self._exactness else []
+
+        return replace(self._rough, closing_steps=closing)
 
     def error(self, symbol: sp.Symbol, *, place: bool) -> Quantity:
         general, rough = self._general, self.function
@@ -226,7 +226,8 @@ class Approximation:
                 symbol, body, (), tuple(rough.all_steps), conditions=(STABLE,), no_value=why
             )
         step = Step(
-            "The largest error is found numerically: a scan over x, then a search around its peaks.",
+            "The largest error is enclosed by bisecting x. "
+            "The renewal equation bounds H between the points.",
             (Equation(symbol, definition),),
             self._shared.stable,
         )

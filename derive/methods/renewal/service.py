@@ -1,5 +1,6 @@
 """The service law as a parameter, and the functions and moments that follow from it."""
 
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -43,6 +44,7 @@ def _transform(law: Law, order: int) -> sp.Lambda:
     return sp.Lambda(_AT, cases([*origin, (formula, converges)]))
 
 
+@lru_cache(maxsize=32)
 def _facets(law: Law) -> dict[Any, Any]:
     def from_zero(expr: sp.Expr, *before: sp.Symbol) -> sp.Lambda:
         return sp.Lambda((*before, _AT), cases([(expr, _AT >= 0)]))

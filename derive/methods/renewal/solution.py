@@ -56,8 +56,6 @@ class Renewal:
         }
         self.law: Law | None = given and given.at(symbols)
         self.domain = domain if given else domain.extended(conditions=[NEVER_INSTANT])
-        if self.law is not None and domain.validated() and self.law.moment(1) == 0:
-            raise DomainError("the service time must not always be 0")
         self.shaped = self.domain.structure
         self.form = self.law and closed_form(self.law)
         self.load = Quantity(rho, LOAD)
