@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from derive.checking.audit import Audit, audit
     from derive.checking.claims import check, check_martingale
     from derive.checking.document import check_file
+    from derive.checking.simulation import Estimate, Simulation, simulate
     from derive.checking.verdict import Verdict
     from derive.core.comparison import Counterexample
     from derive.core.compiled import CompiledFormula
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from derive.models.balking_reneging import BalkingReneging
     from derive.models.batch_arrival import BatchArrival
     from derive.models.batch_service import BatchService
+    from derive.models.d_policy import DPolicy
     from derive.models.erlang_a import MMcM
     from derive.models.impatient_mg1 import ImpatientMG1
     from derive.models.impatient_mm1 import ImpatientMM1
@@ -58,10 +60,12 @@ __all__ = [
     "BirthDeath",
     "CompiledFormula",
     "Counterexample",
+    "DPolicy",
     "Derivation",
     "DeriveError",
     "Distribution",
     "DomainError",
+    "Estimate",
     "EvaluationError",
     "Formula",
     "ImpatientMG1",
@@ -74,6 +78,7 @@ __all__ = [
     "MMcM",
     "MachineRepair",
     "Model",
+    "Simulation",
     "Step",
     "Verdict",
     "VerificationError",
@@ -83,6 +88,7 @@ __all__ = [
     "check_file",
     "check_martingale",
     "model",
+    "simulate",
 ]
 
 # Nothing is imported until it is used, so that `derive --help` does not wait for SymPy.
@@ -90,6 +96,7 @@ _MODULES = {
     "checking.audit": ("Audit", "audit"),
     "checking.claims": ("check", "check_martingale"),
     "checking.document": ("check_file",),
+    "checking.simulation": ("Estimate", "Simulation", "simulate"),
     "checking.verdict": ("Verdict",),
     "core.comparison": ("Counterexample",),
     "core.compiled": ("CompiledFormula",),

@@ -7,6 +7,8 @@ from derive.core.formula import Formula
 from derive.core.notation.display import paragraph, text_equation
 from derive.core.parameters import listing
 
+_LONGEST_REPEATED = 12
+
 
 @dataclass(frozen=True, kw_only=True)
 class Verdict:
@@ -81,9 +83,7 @@ class Verdict:
                 f"It builds on the error of {' and '.join(self.builds_on)}, and adds one of its own."
             )
         if self.verdict == "supported":
-            names = ", ".join(self.points[0])
-            tried = "; ".join(f"({', '.join(point.values())})" for point in self.points)
-            sentences.append(f"The points, as ({names}): {tried}.")
+            sentences.append(_listed(self.points))
         return [*sentences, self.note] if self.note else sentences
 
     def __str__(self) -> str:
@@ -93,3 +93,14 @@ class Verdict:
             lines.append(f"  {self._correction}")
             lines += [text_equation(equation, indent=4) for equation in self.formula._equations]
         return "\n".join(lines)
+
+
+def _listed(points: tuple[dict[str, str], ...]) -> str:
+    """A long value, such as a law, is written once and then goes by a number."""
+    long = list(
+        dict.fromkeys(x for point in points for x in point.values() if len(x) > _LONGEST_REPEATED)
+    )
+    marks = {value: f"#{number}" for number, value in enumerate(long, start=1) if len(points) > 1}
+    tried = "; ".join(f"({', '.join(marks.get(x, x) for x in point.values())})" for point in points)
+    legend = "".join(f" {mark} is {value}." for value, mark in marks.items())
+    return f"The points, as ({', '.join(points[0])}): {tried}.{legend}"

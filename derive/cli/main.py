@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 from derive import __version__
-from derive.cli.output import Destination, show_progress
+from derive.cli.output import Destination, Progress
 from derive.core.errors import DeriveError, InputError, quoted
-from derive.core.limits import DEFAULT_TIME_LIMIT
+from derive.core.limits import DEFAULT_EVENTS, DEFAULT_TIME_LIMIT
 
 REFUTED, BAD_INPUT, UNDECIDED = 1, 2, 3
 
@@ -33,6 +33,16 @@ Format = Annotated[
 Output = Annotated[
     Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write the result to FILE.")
 ]
+ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A name from `derive list`.")]
+Measures = Annotated[
+    list[str] | None,
+    typer.Option(
+        "-m",
+        "--measure",
+        metavar="MEASURE",
+        help="Such as L or 'P(3)'; repeat for more. By default, the main ones.",
+    ),
+]
 TimeLimit = Annotated[
     float, typer.Option(metavar="SECONDS", help="The time allowed for each claim.")
 ]
@@ -50,6 +60,7 @@ def _derive(
       derive list
       derive solve M/M/c -m Lq --steps
       derive solve machine-repair N=50 c=5 lam=0.1 mu=1 -m L --digits 40
+      derive simulate M/M/c lam=3 mu=1 c=4
       derive check claims.toml
       derive audit choe-myong
 
@@ -89,22 +100,14 @@ def _list(
 
 @app.command("solve")
 def _solve(
-    name: Annotated[str, typer.Argument(metavar="MODEL", help="A name from `derive list`.")],
+    name: ModelName,
     assignments: Annotated[
         list[str] | None,
         typer.Argument(
             metavar="[NAME=VALUE]...", help="A parameter without a value stays a symbol."
         ),
     ] = None,
-    measures: Annotated[
-        list[str] | None,
-        typer.Option(
-            "-m",
-            "--measure",
-            metavar="MEASURE",
-            help="Such as L or 'P(3)'; repeat for more. By default, the main ones.",
-        ),
-    ] = None,
+    measures: Measures = None,
     digits: Annotated[
         int | None,
         typer.Option(
@@ -154,6 +157,51 @@ def _assignments(words: list[str]) -> dict[str, str]:
     return values
 
 
+@app.command("simulate")
+def _simulate(
+    name: ModelName,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="NAME=VALUE...", help="Every parameter needs a value."),
+    ] = None,
+    measures: Measures = None,
+    seed: Annotated[
+        int, typer.Option(metavar="S", help="The same seed gives the same result.")
+    ] = 0,
+    events: Annotated[
+        float,
+        typer.Option(metavar="N", help="Arrivals, departures or slots; more narrow the intervals."),
+    ] = DEFAULT_EVENTS,
+    confidence: Annotated[
+        float, typer.Option(metavar="LEVEL", help="That of the intervals.")
+    ] = 0.95,
+    output_format: Format = None,
+    output: Output = None,
+) -> None:
+    """Simulate a model by its rules, and set the estimates beside the derived values.
+
+    \b
+    Examples:
+      derive simulate M/M/c+M lam=9 mu=1 c=10 alpha=0.5
+      derive simulate M/G/1 lam=0.5 "service=lognormal(0, 0.5)" -m "Wq_tail(2)" --events 1e8 --seed 7
+    """
+    destination = Destination(output, output_format)
+    from derive.checking.simulation import simulate
+    from derive.models import model
+    from derive.rendering.simulation import render_simulation
+
+    queue = model(name, **_assignments(assignments or []))
+    result = simulate(
+        queue,
+        measures,
+        seed=seed,
+        events=events,
+        confidence=confidence,
+        progress=Progress("simulating"),
+    )
+    destination.write(render_simulation(result, destination.format))
+
+
 @app.command("check")
 def _check(
     path: Annotated[Path, typer.Argument(metavar="CLAIMS.toml", help="The claims file.")],
@@ -179,7 +227,7 @@ def _check(
     from derive.checking.document import judge_file
     from derive.rendering.verdicts import Section, render_verdicts
 
-    title, verdicts = judge_file(path, time_limit, show_progress)
+    title, verdicts = judge_file(path, time_limit, Progress("judging claims"))
     destination.write(render_verdicts([Section(title or path.name, verdicts)], destination.format))
     raise typer.Exit(_status([verdict.verdict for verdict in verdicts]))
 
@@ -204,7 +252,7 @@ def _audit(
     from derive.checking.audit import audit_papers
     from derive.rendering.verdicts import Section, render_verdicts
 
-    audits = audit_papers(paper, time_limit, show_progress)
+    audits = audit_papers(paper, time_limit, Progress("judging claims"))
     sections = [Section(audit.title, audit.claims, audit.id) for audit in audits]
     destination.write(render_verdicts(sections, destination.format))
 

@@ -3,6 +3,7 @@
 import os
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 from derive.core.errors import InputError, unknown
@@ -59,11 +60,22 @@ def _replace(path: Path, text: str) -> None:
         draft.replace(path)
 
 
-def show_progress(done: int, total: int) -> None:
-    if sys.stderr.isatty():
-        print(
-            f"\r\x1b[Kclaim {done + 1} of {total}" if done < total else "\r\x1b[K",
-            end="",
-            file=sys.stderr,
-            flush=True,
-        )
+class Progress:
+    """Shows on a terminal once the work has taken a moment; in a log, as a line now and then."""
+
+    def __init__(self, activity: str) -> None:
+        self._activity, self._on_terminal = activity, sys.stderr.isatty()
+        self._due = time.monotonic() + (0.5 if self._on_terminal else 10)
+
+    def __call__(self, done: int, total: int) -> None:
+        if done >= total:
+            print("\r\x1b[K" * self._on_terminal, end="", file=sys.stderr, flush=True)
+        elif (now := time.monotonic()) >= self._due:
+            self._due = now + (0.1 if self._on_terminal else 10)
+            line = f"{self._activity}: {100 * done // total}%"
+            print(
+                f"\r\x1b[K{line}" if self._on_terminal else f"{line}\n",
+                end="",
+                file=sys.stderr,
+                flush=True,
+            )

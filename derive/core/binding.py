@@ -40,7 +40,7 @@ def bind(domain: Domain, values: Mapping[str, Value]) -> Domain:
             if known[name].law is not None:
                 domain = with_law(domain, known[name], pending.pop(name))
                 continue
-            if known[name].is_function and known[name].part_of is not None:
+            if known[name].follows_from_its_law:
                 raise InputError(f"it follows from {known[name].part_of}; give that")
             domain, value = _read(domain, known[name], pending.pop(name))
         domain = _with_value(domain, known[name], value)

@@ -18,6 +18,7 @@ from derive.core.algebra.integrals import with_integrals_closed
 from derive.core.algebra.polynomials import Stuck
 from derive.core.algebra.prover import prove_zero
 from derive.core.domain import Domain
+from derive.core.expressions import Computed
 from derive.core.implicit import Coefficient, written_out
 from derive.core.points import admissible_points
 from derive.core.timeout import within
@@ -129,6 +130,11 @@ class _Search:
     def single(self) -> bool:
         return not self.domain.free
 
+    @property
+    def _is_never_exact(self) -> bool:
+        nodes = self.domain.evaluable(sp.Tuple(self.claimed, self.derived)).atoms(Computed)
+        return not all(isinstance(node, Coefficient) for node in nodes)
+
     def run(self, count: int, bits: int) -> bool:
         both = sp.Tuple(self.claimed, self.derived)
         with suppress(Stuck):
@@ -169,7 +175,7 @@ class _Search:
                 )
                 close = abs(gap) < scale * arb(10) ** -AGREEING_DIGITS
                 # With only one point to try, more precision may still make both sides exact.
-                if close and not self.single:
+                if close and (not self.single or self._is_never_exact):
                     break
         if not close:
             raise OutOfReach("too many digits cancel")

@@ -48,7 +48,10 @@ class CompiledFormula:
         self.parameters = tuple(parameter.name for parameter in self._parameters)
         if len(set(self.parameters)) < len(self.parameters):
             raise InputError("a parameter is named twice")
-        if function := next((p for p in (*self._parameters, *needed) if p.is_function), None):
+        if function := next(
+            (p for p in (*self._parameters, *needed) if p.is_function or p.follows_from_its_law),
+            None,
+        ):
             raise InputError(
                 f"{function.part_of or function.name} is not a number, so give it to the model before compiling"
             )

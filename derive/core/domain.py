@@ -189,7 +189,10 @@ class Domain:
 
     def names_missing(self, expr: sp.Basic) -> list[str]:
         """What a user must still give: for a law's transform, say, the law."""
-        names = [p.part_of if p.is_function and p.part_of else p.name for p in self.missing(expr)]
+        names = [
+            p.part_of if p.part_of and p.follows_from_its_law else p.name
+            for p in self.missing(expr)
+        ]
         return list(dict.fromkeys(names))
 
     @cached_property

@@ -26,7 +26,7 @@ class VerificationError(DeriveError):
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
-    names = list(known)
+    names = [option for option in known if not option.startswith("_")]
     by_lowercase = {option.lower(): option for option in reversed(names)}
     close = get_close_matches(name.lower()[:100], by_lowercase, n=1, cutoff=0.6)
     if close:

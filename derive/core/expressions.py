@@ -77,7 +77,7 @@ def ranged(kind: type, term: sp.Expr, index: sp.Symbol, low: Any, high: Any) -> 
         is_long = length is sp.oo or (length.is_Integer and length > _LONGEST_PLAIN_NUMERIC_SUM)
         kind = Sum if is_long and unknowns_in(sp.Tuple(term, low)) <= {index} else sp.Sum
     node = sp.Expr.__new__(kind, term, limits)
-    node.is_commutative = True
+    node.is_commutative = term.is_commutative is not False
     return node
 
 

@@ -77,7 +77,14 @@ class Formula:
     @property
     def symbols(self) -> dict[str, Any]:
         """The symbols and unknown functions of ``expr``, by name."""
-        return {p.name: p.unknown for p in self._domain.missing(self._general)}
+        laws = {p.name: p for p in self._domain.parameters if p.law is not None}
+        missing = self._domain.missing(self._general)
+        # What stands for a law's numbers is no symbol of the user's; the law itself is.
+        named = (
+            laws[p.part_of] if p.part_of and not (p.meaning or p.is_function) else p
+            for p in missing
+        )
+        return {p.name: p.unknown for p in named}
 
     @property
     def conditions(self) -> list[str]:

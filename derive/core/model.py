@@ -13,12 +13,14 @@ from derive.core.domain import Domain
 from derive.core.errors import InputError, located, quoted, unknown
 from derive.core.expressions import substitute
 from derive.core.formula import Formula
+from derive.core.given import Given
 from derive.core.notation.grammar import parse
 from derive.core.notation.names import canonical
 from derive.core.notation.reader import read_arguments
 from derive.core.parameters import Condition, Parameter, Value, listing
 from derive.core.quantity import Measure, Quantity
 from derive.core.scope import Names, Scope, argument_values
+from numeric.simulation.engine import Rules
 
 # Lays an author's own names over the model's.
 Notation = Callable[[Mapping[str, Any]], Mapping[str, Any]]
@@ -57,6 +59,10 @@ class Model:
     def _solve(self, domain: Domain) -> Any:
         """The method's solution. Its ``domain`` adds the conditions that the method finds."""
         raise NotImplementedError
+
+    def _rules(self, given: Given) -> Rules:
+        """How its customers behave, for a simulation. This must use nothing that was derived."""
+        raise InputError(f"{self.name} has no rules to simulate")
 
     def _quantity(self, symbol: sp.Expr) -> Quantity:
         if symbol.name not in self._quantities:

@@ -53,6 +53,9 @@ class LawSlot:
     samples: tuple[str, ...]
     counting: bool = False
     reserved: tuple[str, ...] = ()
+    # For what is not one of the named laws: how to read it, and what to call it.
+    read: Callable[[Value, Any], tuple[Any, list["Parameter"]]] | None = None
+    kind: str = ""
     reduce: Callable[[sp.Expr, Any], sp.Expr] | None = None
 
 
@@ -82,9 +85,16 @@ class Parameter:
         return not isinstance(self.unknown, sp.Basic)
 
     @property
+    def follows_from_its_law(self) -> bool:
+        """Whether it cannot be given by itself, as a law's mean can."""
+        return self.part_of is not None and (self.is_function or not self.meaning)
+
+    @property
     def range(self) -> str:
         if self.law is not None:
-            return "a distribution on 1, 2, ..." if self.law.counting else "a distribution"
+            return self.law.kind or (
+                "a distribution on 1, 2, ..." if self.law.counting else "a distribution"
+            )
         if self.is_function:
             return f"a function of {self.argument}"
         if self.unknown.is_integer:

@@ -52,7 +52,7 @@ def admissible_points(domain: Domain, expr: sp.Basic, seed: int = 0) -> Iterator
             yield from _over_laws(domain, parameter, parameter.law.samples, expr)
             return
     # Where some moments of a law are given but not the law, its other parts cannot be invented.
-    unspecified = [p for p in domain.free if p.law is not None or (p.part_of and p.is_function)]
+    unspecified = [p for p in domain.free if p.law is not None or p.follows_from_its_law]
     if any(parameter in unspecified for parameter in domain.missing(expr)):
         return
     free = sorted(

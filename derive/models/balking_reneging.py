@@ -3,6 +3,7 @@
 import sympy as sp
 
 from derive.core.expressions import cases
+from derive.core.given import Given
 from derive.core.parameters import Condition, Parameter, Value, measure, n, sequence
 from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
@@ -24,6 +25,8 @@ from derive.models._vocabulary import (
     queue_length,
     waiting_times,
 )
+from numeric.simulation.engine import Rules
+from numeric.simulation.station import Station
 
 alpha = sp.Symbol("alpha", nonnegative=True)
 b = sequence("b")
@@ -108,3 +111,14 @@ class BalkingReneging(BirthDeathModel):
         b: Value = None,
     ) -> None:
         super().__init__(N=N, c=c, lam=lam, mu=mu, alpha=alpha, b=b)
+
+    def _rules(self, given: Given) -> Rules:
+        joins = given.by_state(cases([(b(n), (n >= c) & (n < N)), (sp.S.One, sp.true)]))
+        return Station(
+            given(lam),
+            given(mu),
+            given(c),
+            source=given(N),
+            patience_rate=given(alpha),
+            joins=joins,
+        )

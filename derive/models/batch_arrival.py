@@ -3,6 +3,7 @@
 import sympy as sp
 
 from derive.core.expressions import indicator
+from derive.core.given import Given
 from derive.core.parameters import Parameter, Value, measure, n
 from derive.methods.definitions import defined
 from derive.methods.generating_function.batch import BATCH, BATCH_CONDITIONS, E_G
@@ -14,6 +15,8 @@ from derive.methods.generating_function.model import (
     mean,
 )
 from derive.models._vocabulary import SERVICE_RATE, L, Lq, lam, mu, rho, waiting_times
+from numeric.simulation.engine import Rules
+from numeric.simulation.station import Station
 
 L2, Var_L, P_busy = map(measure, ("L2", "Var_L", "P_busy"))
 
@@ -42,3 +45,6 @@ class BatchArrival(GeneratingFunctionModel):
         self, *, lam: Value = None, mu: Value = None, batch: Value = None, **symbols: Value
     ) -> None:
         super().__init__(lam=lam, mu=mu, batch=batch, **symbols)
+
+    def _rules(self, given: Given) -> Rules:
+        return Station(given(lam), given(mu), batch=given.law("batch").draw)

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from derive.core.given import Given
 from derive.core.parameters import Parameter, Value, measure, n, size
 from derive.methods.generating_function.chain import Chain, Jump
 from derive.methods.generating_function.model import (
@@ -12,6 +13,8 @@ from derive.methods.generating_function.model import (
     mean,
 )
 from derive.models._vocabulary import ARRIVAL_RATE, OFFERED_LOAD, L, Lq, lam, mu, waiting_times
+from numeric.simulation.engine import Rules
+from numeric.simulation.station import Station
 
 B = size("B")
 L_service = measure("L_service")
@@ -44,3 +47,6 @@ class BatchService(GeneratingFunctionModel):
 
     def __init__(self, *, lam: Value = None, mu: Value = None, B: Value = None) -> None:
         super().__init__(lam=lam, mu=mu, B=B)
+
+    def _rules(self, given: Given) -> Rules:
+        return Station(given(lam), given(mu), given(B), together=True)

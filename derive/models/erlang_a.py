@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from derive.core.given import Given
 from derive.core.parameters import Parameter, Value, n, positive
 from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
@@ -23,6 +24,8 @@ from derive.models._vocabulary import (
     queue_length,
     waiting_times,
 )
+from numeric.simulation.engine import Rules
+from numeric.simulation.station import Station
 
 alpha = positive("alpha")
 
@@ -57,3 +60,6 @@ class MMcM(BirthDeathModel):
         self, *, lam: Value = None, mu: Value = None, c: Value = None, alpha: Value = None
     ) -> None:
         super().__init__(lam=lam, mu=mu, c=c, alpha=alpha)
+
+    def _rules(self, given: Given) -> Rules:
+        return Station(given(lam), given(mu), given(c), patience_rate=given(alpha))

@@ -6,6 +6,7 @@ import sympy as sp
 
 from derive.core.derivation import Identity, Step
 from derive.core.expressions import integral_over, substitute
+from derive.core.given import Given
 from derive.core.laws.continuous import Gamma
 from derive.core.notation.display import Equation
 from derive.core.parameters import Value, sequence
@@ -15,8 +16,10 @@ from derive.methods.renewal.impatience import E_B, P0, PATIENCE, F, P_loss
 from derive.methods.renewal.model import AUXILIARY, HEIGHT, RenewalModel, Solution, result
 from derive.methods.renewal.names import K, x, y
 from derive.methods.renewal.service import SERVICE
-from derive.models._vocabulary import ARRIVAL_RATE, mu
+from derive.models._vocabulary import ARRIVAL_RATE, lam, mu
 from derive.models.impatient_mm1 import ImpatientMM1
+from numeric.simulation.engine import Rules
+from numeric.simulation.work import SingleServer
 
 
 def _busy_period(solution: Solution) -> Quantity:
@@ -70,3 +73,6 @@ class ImpatientMG1(RenewalModel):
         self, *, lam: Value = None, service: Value = None, K: Value = None, **symbols: Value
     ) -> None:
         super().__init__(lam=lam, service=service, K=K, **symbols)
+
+    def _rules(self, given: Given) -> Rules:
+        return SingleServer(given(lam), given.law("service").draw, given(K))

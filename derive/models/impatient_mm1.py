@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from derive.core.given import Given
 from derive.core.laws.continuous import Exponential
 from derive.core.parameters import Parameter, Value, measure, n, sequence
 from derive.methods.definitions import defined
@@ -17,6 +18,8 @@ from derive.methods.martingale.model import (
 from derive.methods.martingale.process import K, Process, X, x
 from derive.methods.martingale.stopping import again
 from derive.models._vocabulary import ARRIVAL_RATE, OFFERED_LOAD, SERVICE_RATE, lam, mu
+from numeric.simulation.engine import Rules
+from numeric.simulation.work import BusyPeriod
 
 E_B, E_BK, E_B2, Var_B = map(measure, ("E_B", "E_BK", "E_B2", "Var_B"))
 E_N, E_NK, E_N2, Var_N, P_no_loss = map(measure, ("E_N", "E_NK", "E_N2", "Var_N", "P_no_loss"))
@@ -70,3 +73,6 @@ class ImpatientMM1(MartingaleModel):
         self, *, lam: Value = None, mu: Value = None, K: Value = None, x: Value = None
     ) -> None:
         super().__init__(lam=lam, mu=mu, K=K, x=x)
+
+    def _rules(self, given: Given) -> Rules:
+        return BusyPeriod(given(lam), given.law(Exponential((mu,))).draw, given(K), given(x))

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from derive.core.given import Given
 from derive.core.parameters import Condition, Parameter, Value, measure, n, sequence
 from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
@@ -20,6 +21,8 @@ from derive.models._vocabulary import (
     queue_length,
     waiting_times,
 )
+from numeric.simulation.engine import Rules
+from numeric.simulation.station import Station
 
 L_up, L_repair = measure("L_up"), measure("L_repair")
 P_arrival = sequence("P_arrival")
@@ -54,3 +57,6 @@ class MachineRepair(BirthDeathModel):
         self, *, N: Value = None, c: Value = None, lam: Value = None, mu: Value = None
     ) -> None:
         super().__init__(N=N, c=c, lam=lam, mu=mu)
+
+    def _rules(self, given: Given) -> Rules:
+        return Station(given(lam), given(mu), given(c), source=given(N))

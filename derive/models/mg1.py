@@ -1,5 +1,6 @@
 """The M/G/1 queue, after Bae and Kim, The Approximation for the Auxiliary Renewal Function."""
 
+from derive.core.given import Given
 from derive.core.parameters import Value
 from derive.methods.definitions import LITTLE, defined
 from derive.methods.renewal.model import (
@@ -13,6 +14,8 @@ from derive.methods.renewal.model import (
 from derive.methods.renewal.names import E_S
 from derive.methods.renewal.service import SERVICE
 from derive.models._vocabulary import ARRIVAL_RATE, L, Lq, W, Wq, lam
+from numeric.simulation.engine import Rules
+from numeric.simulation.work import SingleServer
 
 
 class MG1(RenewalModel):
@@ -37,3 +40,6 @@ class MG1(RenewalModel):
 
     def __init__(self, *, lam: Value = None, service: Value = None, **symbols: Value) -> None:
         super().__init__(lam=lam, service=service, **symbols)
+
+    def _rules(self, given: Given) -> Rules:
+        return SingleServer(given(lam), given.law("service").draw)

@@ -1,5 +1,6 @@
 """The M/M/1 queue."""
 
+from derive.core.given import Given
 from derive.core.parameters import Value, n
 from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
@@ -15,6 +16,8 @@ from derive.models._vocabulary import (
     queue_length,
     waiting_times,
 )
+from numeric.simulation.engine import Rules
+from numeric.simulation.station import Station
 
 
 class MM1(BirthDeathModel):
@@ -35,3 +38,6 @@ class MM1(BirthDeathModel):
 
     def __init__(self, *, lam: Value = None, mu: Value = None) -> None:
         super().__init__(lam=lam, mu=mu)
+
+    def _rules(self, given: Given) -> Rules:
+        return Station(given(lam), given(mu))

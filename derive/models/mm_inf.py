@@ -1,7 +1,10 @@
 """The M/M/inf queue."""
 
+from math import inf
+
 import sympy as sp
 
+from derive.core.given import Given
 from derive.core.parameters import Value, n
 from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
@@ -17,6 +20,8 @@ from derive.models._vocabulary import (
     mu,
     waiting_times,
 )
+from numeric.simulation.engine import Rules
+from numeric.simulation.station import Station
 
 
 class MMInf(BirthDeathModel):
@@ -38,3 +43,6 @@ class MMInf(BirthDeathModel):
 
     def __init__(self, *, lam: Value = None, mu: Value = None) -> None:
         super().__init__(lam=lam, mu=mu)
+
+    def _rules(self, given: Given) -> Rules:
+        return Station(given(lam), given(mu), servers=inf)

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from derive.core.given import Given
 from derive.core.parameters import Value, n
 from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
@@ -20,6 +21,8 @@ from derive.models._vocabulary import (
     queue_length,
     waiting_times,
 )
+from numeric.simulation.engine import Rules
+from numeric.simulation.station import Station
 
 
 class MMc(BirthDeathModel):
@@ -40,3 +43,6 @@ class MMc(BirthDeathModel):
 
     def __init__(self, *, lam: Value = None, mu: Value = None, c: Value = None) -> None:
         super().__init__(lam=lam, mu=mu, c=c)
+
+    def _rules(self, given: Given) -> Rules:
+        return Station(given(lam), given(mu), given(c))

@@ -3,6 +3,7 @@
 import sympy as sp
 
 from derive.core.expressions import indicator
+from derive.core.given import Given
 from derive.core.parameters import Condition, Parameter, Value, measure, n, size
 from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
@@ -23,6 +24,8 @@ from derive.models._vocabulary import (
     queue_length,
     waiting_times,
 )
+from numeric.simulation.engine import Rules
+from numeric.simulation.station import Station
 
 K = size("K")
 P_block = measure("P_block")
@@ -61,3 +64,6 @@ class MMcK(BirthDeathModel):
         self, *, lam: Value = None, mu: Value = None, c: Value = None, K: Value = None
     ) -> None:
         super().__init__(lam=lam, mu=mu, c=c, K=K)
+
+    def _rules(self, given: Given) -> Rules:
+        return Station(given(lam), given(mu), given(c), capacity=given(K))

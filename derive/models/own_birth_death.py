@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from itertools import combinations
+from math import inf
 
 import sympy as sp
 
 from derive.core import parameters as kinds
 from derive.core.errors import InputError, located
+from derive.core.given import Given
 from derive.core.notation.names import canonical
 from derive.core.notation.reader import read_condition
 from derive.core.parameters import Condition, Parameter, Value, n
@@ -24,6 +26,8 @@ from derive.models._vocabulary import (
     queue_length,
     waiting_times,
 )
+from numeric.simulation.engine import Rules
+from numeric.simulation.walk import Walk
 
 
 class BirthDeath(OwnDefinition, BirthDeathModel):
@@ -104,6 +108,7 @@ class BirthDeath(OwnDefinition, BirthDeathModel):
             mean(kinds.measure(name), f"stationary mean called {name}", read[name]) for name in own
         )
         self._measures = with_own(standard, means)
+        self._own, self._servers = {name: read[name] for name in own}, read.get("servers", 0)
         self._start(values)
 
     def _range_conditions(self, read: dict[str, sp.Expr]) -> list[Condition]:
@@ -124,6 +129,12 @@ class BirthDeath(OwnDefinition, BirthDeathModel):
         queue = [] if servers is None else [queue_length(servers), time_waiting]
         births = mean(lam_eff, "mean rate of births", self._chain.up(n))
         return [*DISTRIBUTION, mean(L, "mean number present", n), births, time_in_system, *queue]
+
+    def _rules(self, given: Given) -> Rules:
+        chain = self._chain
+        jumps = [(1, given.by_state(chain.up(n))), (-1, given.by_state(chain.down(n)))]
+        own = {name: given.by_state(expr) for name, expr in self._own.items()}
+        return Walk(jumps, own, given(self._servers), given(chain.size) if chain.is_finite else inf)
 
 
 def _thresholds(expr: sp.Basic) -> list[sp.Expr]:

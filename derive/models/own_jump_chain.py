@@ -6,6 +6,7 @@ import sympy as sp
 
 from derive.core import parameters as kinds
 from derive.core.errors import InputError
+from derive.core.given import Given
 from derive.core.notation.plain import plain
 from derive.core.parameters import Condition, Parameter, Value, n
 from derive.methods.definitions import defined
@@ -21,6 +22,8 @@ from derive.methods.generating_function.model import (
 )
 from derive.models._own import OwnDefinition, Reading, measure_name, with_own
 from derive.models._vocabulary import L, Lq, lam_eff, waiting_times
+from numeric.simulation.engine import Rules
+from numeric.simulation.walk import Walk
 
 _MOST_JUMPS = 60
 _RESERVED = {"z", *(parameter.name for parameter in BATCH)}
@@ -106,4 +109,16 @@ class JumpChain(OwnDefinition, GeneratingFunctionModel):
             mean(kinds.measure(name), f"stationary mean called {name}", read[name]) for name in own
         )
         self._measures = with_own(standard, means)
+        self._own, self._servers = {name: read[name] for name in own}, read.get("the servers", 0)
         self._start(values)
+
+    def _rules(self, given: Given) -> Rules:
+        jumps = [
+            (
+                given.law("batch").draw if jump.by is None else int(given(jump.by)),
+                given.by_state(jump.rate),
+            )
+            for jump in self._chain.jumps
+        ]
+        own = {name: given.by_state(expr) for name, expr in self._own.items()}
+        return Walk(jumps, own, given(self._servers))

@@ -8,6 +8,7 @@ import sympy as sp
 from derive.core.algebra.exponentials import terms_of
 from derive.core.algebra.facts import Facts
 from derive.core.errors import InputError, located, unknown
+from derive.core.given import Given
 from derive.core.laws.binding import read_law
 from derive.core.parameters import Condition, Parameter, Value, measure
 from derive.methods.martingale.model import (
@@ -18,10 +19,12 @@ from derive.methods.martingale.model import (
     MartingaleModel,
     expected,
 )
-from derive.methods.martingale.process import K, Process, X
+from derive.methods.martingale.process import K, Process, X, x
 from derive.methods.martingale.stopping import again
 from derive.models._own import OwnDefinition, Reading, measure_name, with_own
 from derive.models._vocabulary import ARRIVAL_RATE, lam
+from numeric.simulation.engine import Rules
+from numeric.simulation.work import BusyPeriod
 
 _PAYOFF_KEYS = ("running", "at_zero", "above")
 
@@ -105,6 +108,12 @@ class WorkProcess(OwnDefinition, MartingaleModel):
         if self._process.integrability(parts["above"], Facts()):
             raise InputError("above must have a finite mean for all values of the parameters")
         return parts
+
+    def _rules(self, given: Given) -> Rules:
+        jump = given.law(self._process.jump).draw
+        return BusyPeriod(
+            given(lam), jump, given(K), given(x), given(self._process.drain), to_exit=True
+        )
 
 
 def _is_discount(weight: sp.Expr) -> bool:

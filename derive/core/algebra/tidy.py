@@ -18,7 +18,7 @@ from derive.core.algebra.special import Gamma, split_offset
 from derive.core.expressions import rewrite, substitute
 
 # Where the terms of a factor have equal degree, it is written to be positive at light load.
-_SMALL = ("lam", "rho", "r", "z", "x", "n", "theta1")
+_SMALL = ("lam", "rho", "r", "z", "x", "n", "theta1", "a")
 
 
 def oriented_factors(expr: sp.Expr) -> Factors:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -83,7 +84,8 @@ def with_law(domain: Domain, parameter: Parameter, source: Value) -> Domain:
     names = {
         p.name: p.unknown for p in domain.parameters if not p.is_function and p.part_of is None
     }
-    law, symbols = read_law(source, names, parameter.law.counting)
+    read = parameter.law.read or partial(read_law, counting=parameter.law.counting)
+    law, symbols = read(source, names)
     if domain.values.get(parameter.unknown) == law:
         return domain
     for other in domain.parameters:

@@ -76,7 +76,8 @@ def require_valid(law: Law, counting: bool) -> None:
             f"{law.name} is not a law on 1, 2, ...; use pmf, geometric, negative_binomial or deterministic"
         )
     for argument in whole_arguments(law, counting):
-        Parameter(size(f"in {law.name}, a count")).require_in_range(argument)
+        what = "a value" if isinstance(law, Atoms) else "a count"
+        Parameter(size(f"in {law.name}, {what}")).require_in_range(argument)
         if argument.is_number and argument > _LARGEST_VALUE:
             raise DomainError(f"in {law.name}, a count is above the limit of {_LARGEST_VALUE:,}")
     for holds, problem in law.requirements():

@@ -33,15 +33,15 @@ class NegativeBinomial(CountingLaw):
     counts: ClassVar[tuple[int, ...]] = (0,)
 
     @property
-    def _successes(self) -> sp.Expr:
+    def successes(self) -> sp.Expr:
         return self.arguments[0]
 
     def pgf(self, z: sp.Expr) -> sp.Expr:
         chance = self.arguments[-1]
-        return (chance * z / (1 - (1 - chance) * z)) ** self._successes
+        return (chance * z / (1 - (1 - chance) * z)) ** self.successes
 
     def pmf(self, k: sp.Expr) -> sp.Expr:
-        wins, chance = self._successes, self.arguments[-1]
+        wins, chance = self.successes, self.arguments[-1]
         orders = sp.binomial(k - 1, wins - 1)
         return cases(
             [(orders * chance**wins * (1 - chance) ** (k - wins), k >= wins), (sp.S.Zero, sp.true)]
@@ -52,16 +52,14 @@ class NegativeBinomial(CountingLaw):
         return sp.oo if self.arguments[-1] == 1 else -sp.log(1 - self.arguments[-1])
 
     def numeric(self, value_of: ValueOf) -> numeric.Law:
-        return numeric.NegativeBinomial(
-            int(value_of(self._successes)), value_of(self.arguments[-1])
-        )
+        return numeric.NegativeBinomial(int(value_of(self.successes)), value_of(self.arguments[-1]))
 
     def draw(self, chance: np.random.Generator, count: int) -> Floats:
-        wins = int(self._successes)
+        wins = int(self.successes)
         return wins + chance.negative_binomial(wins, self._floats[-1], count)
 
     def _draw_by_size(self, chance: np.random.Generator, count: int) -> Floats:
-        wins = int(self._successes)
+        wins = int(self.successes)
         return wins + chance.negative_binomial(wins + 1, self._floats[-1], count)
 
     def requirements(self) -> list[tuple[sp.Basic, str]]:
@@ -73,7 +71,7 @@ class Geometric(NegativeBinomial):
     name, usage, counts = "geometric", "p", ()
 
     @property
-    def _successes(self) -> sp.Expr:
+    def successes(self) -> sp.Expr:
         return sp.S.One
 
 

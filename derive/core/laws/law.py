@@ -75,7 +75,7 @@ class Law:
 
     def computed(self, name: str, function: Callable[..., Number], *arguments: sp.Expr) -> sp.Expr:
         """``function`` of the numeric law and the arguments. It prints as name(arguments)."""
-        return LawValue(_Recipe(name, function, self), *arguments, *self.symbols)
+        return LawValue(Recipe(name, function, self), *arguments, *self.symbols)
 
     def _computed_weighted_moment(self, order: int, s: sp.Expr) -> sp.Expr:
         if order == 0:
@@ -161,29 +161,31 @@ def _weighted_moment(law: numeric.Law, order: Number, s: Number) -> Number:
     return law.weighted_moment(int(order), s)
 
 
-class _Recipe(sp.AtomicExpr):
-    """Carries a law and a function inside a SymPy expression."""
+class Recipe(sp.AtomicExpr):
+    """Carries a function, and perhaps a law, inside a SymPy expression. ``label`` names the function."""
 
     is_commutative, is_number = True, False
     label: str
     function: Callable[..., Number]
-    law: Law
+    law: Any
     _identity: tuple[str, str]
 
-    def __new__(cls, label: str, function: Callable[..., Number], law: Law) -> "_Recipe":
+    def __new__(
+        cls, label: str, function: Callable[..., Number], law: Law | None = None
+    ) -> "Recipe":
         recipe = super().__new__(cls)
         recipe.label, recipe.function, recipe.law = label, function, law
-        recipe._identity = (label, repr(law) + sp.srepr(law.symbols))
+        recipe._identity = (label, repr(law) + sp.srepr(law.symbols) if law else "")
         return recipe
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return _Recipe, (self.label, self.function, self.law)
+        return Recipe, (self.label, self.function, self.law)
 
     def _hashable_content(self) -> tuple[str, str]:
         return self._identity
 
     def _sympystr(self, printer: Any) -> str:
-        return f"{self.label} of {self.law}"
+        return f"{self.label} of {self.law}" if self.law else self.label
 
 
 class LawValue(Computed):

@@ -8,7 +8,7 @@ import sympy as sp
 from derive.core.expressions import BINDING, BOUND, Binder
 from derive.core.notation.layout import is_measure
 from derive.core.notation.names import GREEK
-from derive.core.notation.printer import Largest, PlaceOfLargest, Printer, Rate
+from derive.core.notation.printer import EntryOf, Largest, PlaceOfLargest, Printer, Rate
 
 _LETTERS = {name: "\\lambda" if name == "lam" else f"\\{name}" for name in GREEK.values()}
 _CUSTOMARY = {
@@ -81,6 +81,8 @@ class _Latex(Printer):
     def name(self, name: str) -> str:
         if name in _CUSTOMARY:
             return _CUSTOMARY[name]
+        if name.endswith(("_d1", "_d2")):
+            return f"{self.name(name[:-3])}^{{({name[-1]})}}"
         if name.endswith("_star"):
             return f"{{{self.name(name.removesuffix('_star'))}^*}}"
         match = re.fullmatch(r"([A-Za-z]+)(?:_(\w+)|(\d+))", name, flags=re.ASCII)
@@ -114,6 +116,8 @@ class _Latex(Printer):
             beside = [x for x in above if x in beside or is_measure(x)]
         if any(x.has(sp.Sum) for x in below):
             beside = []
+        if matrices := [x for x in above if not x.is_commutative]:
+            beside = matrices
         top = self._level([x for x in above if x not in beside])
         fraction = f"\\frac{{{top}}}{{{self._level(below)}}}"
         return f"{fraction}\\,{self._side_by_side(beside)}" if beside else fraction
@@ -181,6 +185,12 @@ class _Latex(Printer):
             return f"{word}_{{{self.text(expr.args[1])}}} {self.text(first)}"
         if getattr(expr, "name", "") == "G_e_conv":
             return f"G_e^{{*{self.text(first)}}}({self.text(expr.args[1])})"
+        if getattr(expr, "name", "") == "s" and len(expr.args) == 2:
+            return f"s^{{({self.text(first)})}}({self.text(expr.args[1])})"
+        if isinstance(expr, EntryOf):
+            return (
+                f"\\left[{self.text(first)}\\right]_{{{', '.join(map(self.text, expr.args[1:]))}}}"
+            )
         if isinstance(expr, sp.floor):
             return f"\\left\\lfloor {self.text(first)} \\right\\rfloor"
         if isinstance(expr, sp.factorial):
@@ -205,10 +215,12 @@ class _Latex(Printer):
         inner = ", ".join(map(self.text, arguments))
         if (
             not builtin
-            and len(expr.args) == 1
-            and first.is_integer
+            and len(arguments) == 1
+            and arguments[0].is_integer
             and not set(head) & {"_", "{"}
             and head not in _OF_A_REAL
         ):
             return f"{head}_{{{inner}}}"
+        if not arguments:
+            return head
         return f"{head}\\left({inner}\\right)" if _TALL.search(inner) else f"{head}({inner})"

@@ -56,6 +56,7 @@ def ordered_terms(expr: sp.Expr) -> list[sp.Expr]:
         terms.sort(key=lambda term: (term.is_Rational, is_negative(term)))
     else:
         terms.sort(key=lambda term: (_degree(term), not term.is_Rational, is_negative(term)))
+    terms.sort(key=lambda term: not term.is_commutative and getattr(term, "name", "") != "I")
     first = next((term for term in terms if not is_negative(term)), terms[0])
     return [first, *(term for term in terms if term is not first)]
 
@@ -66,9 +67,11 @@ def _is_whole(term: sp.Expr) -> bool:
 
 def fraction(expr: sp.Expr) -> tuple[list[sp.Expr], list[sp.Expr]]:
     """The factors above and below the line, in order."""
-    above, below = [], []
+    above, below, matrices = [], [], []
     for factor in _flat_factors(expr):
-        if factor.is_Rational:
+        if not factor.is_commutative:
+            matrices.append(factor)
+        elif factor.is_Rational:
             above += [sp.Integer(factor.p)] * (factor.p != 1)
             below += [sp.Integer(factor.q)] * (factor.q != 1)
         elif factor.is_Pow and rough_size(factor.exp) < 0:
@@ -78,7 +81,7 @@ def fraction(expr: sp.Expr) -> tuple[list[sp.Expr], list[sp.Expr]]:
             )
         else:
             above.append(factor)
-    return sorted(above, key=_factor_rank), sorted(below, key=_factor_rank)
+    return [*sorted(above, key=_factor_rank), *matrices], sorted(below, key=_factor_rank)
 
 
 def _flat_factors(expr: sp.Expr) -> list[sp.Expr]:

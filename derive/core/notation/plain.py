@@ -72,4 +72,6 @@ class _Plain(Printer):
             if builtin
             else getattr(expr, "shown_arguments", expr.args)
         )
+        if not arguments:
+            return name
         return f"{name.lower() if builtin else name}({', '.join(map(self.text, arguments))})"

@@ -23,6 +23,12 @@ class PlaceOfLargest(Largest):
     name = "argmax_over"
 
 
+class EntryOf(sp.Function):
+    """An entry of a vector or a matrix, as a definition displays it."""
+
+    name = "entry"
+
+
 class Printer(ABC):
     def print(self, expr: sp.Basic) -> str:
         return self.text(with_named_indices(expr))

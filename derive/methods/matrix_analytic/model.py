@@ -1,0 +1,206 @@
+"""The base of the D-policy model, and the kinds of measure that it declares."""
+
+from collections.abc import Callable
+from functools import cached_property
+from math import gcd
+
+import sympy as sp
+
+from derive.core.algebra.tidy import factored, simplest, without_leading_minus
+from derive.core.derivation import Identity, Step
+from derive.core.domain import Domain
+from derive.core.errors import DomainError
+from derive.core.expressions import BOUND, substitute
+from derive.core.implicit import Coefficient
+from derive.core.laws.discrete import Atoms
+from derive.core.model import Model
+from derive.core.notation.display import Equation
+from derive.core.notation.printer import EntryOf
+from derive.core.parameters import Condition, n, shown, size
+from derive.core.quantity import Lookup, Measure, Quantity
+from derive.methods.matrix_analytic import means
+from derive.methods.matrix_analytic.inputs import (
+    ARRIVALS,
+    E_S,
+    RATE,
+    SERVICE,
+    BatchMarkov,
+    phases,
+    threshold,
+)
+from derive.methods.matrix_analytic.one_phase import OnePhase, one_phase
+from derive.methods.matrix_analytic.steps import Steps
+from derive.methods.matrix_analytic.values import Entry, Mean, Probability, queue_value
+from derive.methods.matrix_analytic.words import e, matrix, pi
+
+i, j = size("i"), size("j")
+z, w = sp.Symbol("z", real=True), sp.Symbol("w", real=True)
+
+_STABLE = Condition(
+    RATE * E_S < 1, "the queue is unstable", "the stability condition", stated=means.lam * E_S < 1
+)
+
+Pick = Callable[[Steps], list[Step]]
+
+
+class Solution:
+    def __init__(self, domain: Domain) -> None:
+        symbols = {
+            name: value for name, value in domain.values.items() if isinstance(name, sp.Symbol)
+        }
+        self._laws = [
+            law and law.at(symbols)
+            for law in map(domain.values.get, (ARRIVALS.unknown, SERVICE.unknown))
+        ]
+        if isinstance(self._laws[0], BatchMarkov):
+            self._laws[0].require_valid()
+        if (load := domain.specialised(RATE * E_S)).is_Rational and load >= 1:
+            raise DomainError(
+                f"the queue is unstable: the stability condition rho < 1 fails, as rho = lam*E_S = {shown(load)}"
+            )
+        self.domain = domain.extended(conditions=[_STABLE])
+        self.steps = Steps(self.domain)
+
+    @cached_property
+    def one_phase(self) -> OnePhase | None:
+        return one_phase(self._laws[0], self._laws[1], self.domain.values.get(threshold))
+
+    def require_mixing_at_departures(self) -> None:
+        """The paper's route inverts I - A + e pi, so the phase must be irreducible over services."""
+        arrivals, service = self._laws
+        if isinstance(arrivals, BatchMarkov) and isinstance(service, Atoms):
+            lengths = [length for length, chance in service.atoms if chance != 0]
+            if (
+                all(x.is_Integer for x in lengths)
+                and (common := gcd(arrivals.period, *map(int, lengths))) > 1
+            ):
+                raise DomainError(
+                    f"the route to this mean fails, as the phase's period and every service time are multiples of {common}; "
+                    "W is not affected"
+                )
+
+    def split_by_threshold(self, of: Entry, closed: sp.Expr) -> sp.Expr:
+        """A mean as that of the queue with no threshold, plus what the threshold adds."""
+        plain = one_phase(self._laws[0], self._laws[1], sp.S.Zero)
+        assert plain is not None
+        base = without_leading_minus(plain.formula(of))
+        return simplest([base + factored(closed - base), closed])
+
+    def rate(self) -> Quantity:
+        def steps() -> list[Step]:
+            return self.steps.arrivals
+
+        law = self._laws[0]
+        form = law.rate if isinstance(law, BatchMarkov) and law.size == 1 else pi * means.D[1] * e
+        return Quantity(means.lam, RATE, definition=form, closing_steps=steps)
+
+    def quantity(
+        self,
+        symbol: sp.Expr,
+        numbers: sp.Expr,
+        closed: sp.Expr | None,
+        pick: Pick,
+        definition: sp.Expr | None = None,
+    ) -> Quantity:
+        needs = tuple(
+            Condition(x <= phases, "there is no such phase")
+            if x in (i, j)
+            else Condition((x >= -1) & (x <= 1), f"{x} must lie in [-1, 1]")
+            for x in symbol.args
+            if x in (i, j, z, w)
+        )
+        if closed is None:
+            return Quantity(
+                symbol,
+                numbers,
+                conditions=needs,
+                definition=definition,
+                closing_steps=lambda: pick(self.steps),
+            )
+
+        def steps() -> list[Step]:
+            example = {x: sp.Rational(1, 3) if x in (z, w) else 1 + (x == n) for x in symbol.args}
+            last = Step(
+                "With one phase every matrix is a number, and G, K, pi and kappa are 1.",
+                (Equation(symbol, closed),),
+                self.steps.point,
+                lambda: [
+                    Identity(substitute(closed, example) + 1, substitute(numbers, example) + 1)
+                ],
+                "it equals what the matrices give",
+            )
+            return [*pick(self.steps), last]
+
+        return Quantity(symbol, closed, conditions=needs, closing_steps=steps)
+
+
+class MatrixAnalyticModel(Model):
+    _is_shaped_by_its_law = True
+
+    def _solve(self, domain: Domain) -> Solution:
+        return Solution(domain)
+
+
+def entry(
+    symbol: sp.Expr,
+    meaning: str,
+    of: Entry,
+    pick: Pick,
+    *,
+    definition: sp.Expr | None = None,
+    main: bool = False,
+) -> Measure:
+    """One number of a matrix, or of a transform at a point."""
+
+    def derive(solution: Solution, lookup: Lookup) -> Quantity:
+        if symbol in (means.L, means.L_dep):
+            solution.require_mixing_at_departures()
+        closed, own = None, [x for x in symbol.args if x not in (i, j)]
+        if solution.one_phase is not None and set(own) <= {z, w}:
+            arguments = (BOUND if x in own else sp.S.One for x in symbol.args)
+            closed = substitute(
+                solution.one_phase.formula(of, *arguments), {BOUND: own[0]} if own else {}
+            )
+        if closed is not None and symbol in means.DEFINITIONS:
+            closed = solution.split_by_threshold(of, closed)
+        whole = sp.Function(symbol.name, commutative=False)(*own) if own else matrix(symbol.name)
+        form = definition if definition is not None else EntryOf(whole, *symbol.args[len(own) :])
+        return solution.quantity(
+            symbol, queue_value(symbol.name, of, *symbol.args), closed, pick, form
+        )
+
+    return Measure(symbol, meaning, derive, main)
+
+
+def mean(symbol: sp.Symbol, meaning: str, pick: Pick) -> Measure:
+    return entry(
+        symbol, meaning, Entry(Mean(symbol)), pick, definition=means.DEFINITIONS[symbol], main=True
+    )
+
+
+def transform(symbol: sp.Expr, meaning: str, of: Entry, vector: str, pick: Pick) -> Measure:
+    return entry(
+        symbol,
+        meaning,
+        of,
+        pick,
+        definition=sp.Function(vector, commutative=False)(*symbol.args) * e,
+    )
+
+
+def distribution(
+    symbol: sp.Expr, meaning: str, which: str, of: Entry, vector: str, pick: Pick
+) -> Measure:
+    def derive(solution: Solution, lookup: Lookup) -> Quantity:
+        closed = solution.one_phase and Coefficient(solution.one_phase.formula(of, BOUND), n)
+        definition = Coefficient(sp.Function(vector, commutative=False)(BOUND) * e, n)
+        return solution.quantity(
+            symbol, queue_value(symbol.name, Probability(which), n), closed, pick, definition
+        )
+
+    return Measure(symbol, meaning, derive)
+
+
+ARRIVAL_RATE = Measure(
+    means.lam, "mean number of arrivals in a slot", lambda solution, _: solution.rate()
+)
