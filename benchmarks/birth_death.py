@@ -6,9 +6,10 @@ from itertools import count
 import mpmath
 import numpy as np
 import sympy as sp
-from timing import report, seconds
 
 import derive
+
+from timing import report, seconds
 
 _fresh = count(1)  # a new rate for each run, so that nothing is remembered
 

@@ -2,9 +2,10 @@
 
 import mpmath
 import numpy as np
-from timing import report, seconds
 
 import derive
+
+from timing import report, seconds
 
 POINTS = np.linspace(0.01, 10, 100_000)
 FEW = POINTS[::2_000]

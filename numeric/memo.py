@@ -11,6 +11,14 @@ from flint import arb, arb_poly, fmpq_poly
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
+_CACHES: list[OrderedDict[Any, Any]] = []
+
+
+def forget_all() -> None:
+    """So that a benchmark can time the work rather than the cache."""
+    for cache in _CACHES:
+        cache.clear()
+
 
 def _key(value: Any) -> Any:
     if isinstance(value, arb):
@@ -27,6 +35,7 @@ def memo(size: int) -> Callable[[Callable[Arguments, Result]], Callable[Argument
 
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         known: OrderedDict[Any, Result] = OrderedDict()
+        _CACHES.append(known)
 
         @wraps(function)
         def recall(*arguments: Arguments.args, **named: Arguments.kwargs) -> Result:

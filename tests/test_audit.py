@@ -36,6 +36,7 @@ WRONG = {
         "proof of Theorem 3, share that balks",
     },
     "lecture-notes": set(),
+    "lee-2024": set(),
     "lee-lim": {
         "section 2 (iii), V(t)",
         "section 2, mean of X(T)",
@@ -47,6 +48,8 @@ WRONG = {
     },
 }
 
+BY_NUMBERS_ALONE = {"section 6, Little's law", "section 6, sojourn and wait"}
+
 
 @functools.cache
 def audited(paper):
@@ -57,7 +60,10 @@ def audited(paper):
 @pytest.mark.parametrize("paper", paper_files())
 def test_the_known_errors_are_refuted_and_all_else_is_proved(paper):
     verdicts = {label: claim.verdict for label, claim in audited(paper).items()}
-    assert verdicts == dict.fromkeys(verdicts, "proved") | dict.fromkeys(WRONG[paper], "refuted")
+    unproved = dict.fromkeys(WRONG[paper], "refuted") | dict.fromkeys(
+        BY_NUMBERS_ALONE & verdicts.keys(), "supported"
+    )
+    assert verdicts == dict.fromkeys(verdicts, "proved") | unproved
 
 
 def test_the_loss_probability_of_choe_and_myong():
@@ -114,6 +120,13 @@ def test_the_command_exits_0_although_it_refutes(run):
     (paper,) = json.loads(result.out)["papers"]
     assert (result.status, paper["id"]) == (0, "lee-lim")
     assert {c["label"] for c in paper["claims"] if c["counterexample"]} == WRONG["lee-lim"]
+
+
+def test_papers_are_audited_side_by_side_and_open_with_a_summary(run, monkeypatch):
+    monkeypatch.setattr("derive.cli.audit.paper_files", lambda: ["lee-2024", "lee-lim"])
+    summary = run("audit").out.partition("\n\n")[0].splitlines()
+    assert summary[0] == "lee-2024  18 claims: 16 proved, 2 supported"
+    assert "refuted: section 2 (iii), V(t);" in summary[2]
 
 
 def mutants(formula):

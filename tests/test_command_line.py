@@ -119,6 +119,21 @@ def test_the_example_that_list_gives_runs(run, name):
         ("solve M/G/1 service=samples(no-such.csv)", "cannot be read"),
         ("solve M/G/1 -m H(-1)", "zero or positive"),
         ("solve M/G/1 lam=0.05 service=pmf({0:0.3,1:0.69,30:0.01}) -m H_app2(1)", "no valid xi2"),
+        ("solve d-policy arrivals=[[[0.5,0.5]],[[0,0]]]", "square and of one shape"),
+        ("solve d-policy arrivals=[[[0.9]],[[0.1,0],[0,0.1]]]", "D1 has 2 rows"),
+        ("solve d-policy arrivals=[1.1,-0.1]", "of D1 is negative"),
+        ("solve d-policy arrivals=[0.8,0.1]", "must sum to 1, not to 0.9"),
+        ("solve d-policy arrivals=[[[0.9,0],[0.4,0.5]],[[0.1,0],[0,0.1]]]", "reducible"),
+        ("solve d-policy arrivals=[1,0]", "no customer"),
+        ("solve d-policy arrivals=0.5", "[D0, D1, ...]"),
+        ("solve d-policy service=pmf({0:0.5,1:0.5})", "1 or more, not 0"),
+        ("solve d-policy arrivals=[0.5,0.5] service=geometric(0.4)", "rho = lam*E_S = 1.25"),
+        ("solve d-policy arrivals=[0.9,0.1] -m kappa(2)", "no such phase"),
+        ("simulate M/M/1 lam=1", "needs a value for mu"),
+        ("simulate M/M/1 lam=1 mu=2 -m rho", "cannot be observed"),
+        ("simulate M/M/1 lam=1 mu=2 -m P(n)", "needs a number"),
+        ("simulate M/M/1 lam=1 mu=2 --confidence 95", "between 0 and 1"),
+        ("simulate M/M/1 lam=2 mu=1", "unstable"),
         ("martingale log(X)", "not supported"),
         ("martingale exp(2*X) mu=1", "no finite mean"),
         ("check no-such-file.toml", "cannot be read"),
@@ -146,7 +161,9 @@ def test_a_report_does_not_replace_its_claims(run, claims_file):
     assert path.read_text(encoding="utf-8") == REFUTED
 
 
-@pytest.mark.parametrize("command", ["", "list", "solve", "check", "audit", "martingale"])
+@pytest.mark.parametrize(
+    "command", ["", "list", "solve", "simulate", "check", "audit", "martingale"]
+)
 def test_help_has_examples(run, command):
     assert f"  derive {command}" in run(*command.split(), "--help").out.partition("Example")[2]
 

@@ -21,4 +21,4 @@ def test_every_digit_and_the_float_path(entry):
         assert close(
             queue[measure].evaluate(digits=entry["digits"] + 2), expected, entry["digits"]
         ), measure
-        assert close(queue[measure].compile()(), expected, 12), measure
+        assert close(queue[measure].compile()(), expected, min(entry["digits"], 12)), measure

@@ -197,7 +197,7 @@ def _simulate(
         seed=seed,
         events=events,
         confidence=confidence,
-        progress=Progress("simulating"),
+        progress=Progress("simulating", quiet_seconds=5),
     )
     destination.write(render_simulation(result, destination.format))
 
@@ -249,12 +249,11 @@ def _audit(
       derive audit choe-myong --format json
     """
     destination = Destination(output, output_format)
-    from derive.checking.audit import audit_papers
-    from derive.rendering.verdicts import Section, render_verdicts
+    from derive.cli.audit import audit_report
 
-    audits = audit_papers(paper, time_limit, Progress("judging claims"))
-    sections = [Section(audit.title, audit.claims, audit.id) for audit in audits]
-    destination.write(render_verdicts(sections, destination.format))
+    destination.write(
+        audit_report(paper, time_limit, destination.format, Progress("judging claims"))
+    )
 
 
 @app.command("martingale")

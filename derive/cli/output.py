@@ -63,9 +63,9 @@ def _replace(path: Path, text: str) -> None:
 class Progress:
     """Shows on a terminal once the work has taken a moment; in a log, as a line now and then."""
 
-    def __init__(self, activity: str) -> None:
+    def __init__(self, activity: str, quiet_seconds: float = 30) -> None:
         self._activity, self._on_terminal = activity, sys.stderr.isatty()
-        self._due = time.monotonic() + (0.5 if self._on_terminal else 10)
+        self._due = time.monotonic() + (0.5 if self._on_terminal else quiet_seconds)
 
     def __call__(self, done: int, total: int) -> None:
         if done >= total:

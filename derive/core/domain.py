@@ -69,11 +69,11 @@ class Domain:
         }
         return replace(self, values={**earlier, **values})
 
-    @property
+    @cached_property
     def free(self) -> list[Parameter]:
         return [parameter for parameter in self.parameters if parameter.unknown not in self.values]
 
-    @property
+    @cached_property
     def given(self) -> dict[str, str]:
         named = (
             p for p in self.parameters if p.unknown in self.values and p.unknown not in self.facets

@@ -16,6 +16,7 @@ from derive.rendering.formats import as_csv, as_json, latex_table, markdown_tabl
 _OUTCOMES = ("proved", "refuted", "supported", "undecided")
 _HEADER = ("verdict", "claim", "measure")
 _CELL_HEADER = ("claim", "measure", "printed", "true")
+_CSV_HEADER = ("label", "measure", "verdict", "at", "claimed_value", "derived_value", "derived")
 _MOST_VALUES_LISTED = 20
 
 
@@ -74,27 +75,72 @@ def _subject(claim: Verdict) -> str:
     )
 
 
-def render_verdicts(sections: list[Section], output_format: str) -> str:
+@dataclass(frozen=True)
+class Part:
+    """A section that has been rendered. It holds only text, so it can pass between processes."""
+
+    id: str | None
+    title: str
+    tally: str
+    refuted: str
+    body: Any
+
+
+def render_part(section: Section, output_format: str) -> Part:
     renderer = {"text": _text, "json": _json, "csv": _csv, "markdown": _markdown, "latex": _latex}
-    return renderer[output_format](sections)
+    labels = [claim.label for claim in section.unproved if claim.verdict == "refuted"]
+    if wrong := section.cells[1]:
+        labels.append(f"{len(wrong)} printed value{'s' * (len(wrong) > 1)}")
+    return Part(
+        section.id,
+        section.title,
+        section.tally,
+        "; ".join(labels),
+        renderer[output_format](section),
+    )
 
 
-def _text(sections: list[Section]) -> str:
-    blocks = []
-    if len(sections) > 1:
-        blocks.append(text_table([(section.id or "", section.tally) for section in sections]))
-    for section in sections:
-        heading = f"{section.id}: {section.title}" if section.id else section.title
-        blocks += [f"{heading}\n{'=' * min(len(heading), display.WIDTH)}", text_table(section.rows)]
-        blocks += [
-            f"{claim.label}\n{textwrap.indent(str(claim), '  ')}" for claim in section.unproved
-        ]
-        summary, wrong = section.cells
-        blocks += [
-            summary,
-            text_table([_CELL_HEADER, *wrong], indent=2) if wrong else "",
-            section.tally,
-        ]
+def joined(parts: list[Part], output_format: str) -> str:
+    is_audit = parts[0].id is not None
+    if output_format == "json":
+        papers = [{"id": part.id, "title": part.title, "claims": part.body} for part in parts]
+        return as_json({"papers": papers} if is_audit else {"claims": parts[0].body})
+    if output_format == "csv":
+        rows = ([*[part.id or ""] * is_audit, *row] for part in parts for row in part.body)
+        return as_csv((*("paper",) * is_audit, *_CSV_HEADER), rows)
+    if output_format == "latex":
+        later = (f"\\section*{{{escaped(part.title)}}}\n\n{part.body}" for part in parts[1:])
+        return display.latex_document(parts[0].title, "\n\n".join([parts[0].body, *later]) + "\n")
+    summary = [_summary(parts)] if len(parts) > 1 and output_format == "text" else []
+    return "\n\n".join([*summary, *(part.body for part in parts)])
+
+
+def render_verdicts(sections: list[Section], output_format: str) -> str:
+    return joined([render_part(section, output_format) for section in sections], output_format)
+
+
+def _summary(parts: list[Part]) -> str:
+    width = max(len(part.id or "") for part in parts) + 2
+    lines = []
+    for part in parts:
+        lines.append(f"{part.id:{width}}{part.tally}")
+        lines += (
+            [display.paragraph(f"refuted: {part.refuted}", " " * width)] if part.refuted else []
+        )
+    return "\n".join(lines)
+
+
+def _text(section: Section) -> str:
+    heading = f"{section.id}: {section.title}" if section.id else section.title
+    summary, wrong = section.cells
+    blocks = [
+        f"{display.paragraph(heading)}\n{'=' * min(len(heading), display.WIDTH)}",
+        text_table(section.rows),
+        *(f"{claim.label}\n{textwrap.indent(str(claim), '  ')}" for claim in section.unproved),
+        summary,
+        text_table([_CELL_HEADER, *wrong], indent=2) if wrong else "",
+        section.tally,
+    ]
     return "\n\n".join(filter(None, blocks))
 
 
@@ -115,70 +161,56 @@ def _entry(claim: Verdict) -> dict[str, Any]:
     }
 
 
-def _json(sections: list[Section]) -> str:
-    if sections[0].id is None:
-        return as_json({"claims": list(map(_entry, sections[0].claims))})
-    papers = [
-        {"id": s.id, "title": s.title, "claims": list(map(_entry, s.claims))} for s in sections
-    ]
-    return as_json({"papers": papers})
+def _json(section: Section) -> list[dict[str, Any]]:
+    return list(map(_entry, section.claims))
 
 
-def _csv(sections: list[Section]) -> str:
-    header = ("label", "measure", "verdict", "at", "claimed_value", "derived_value", "derived")
+def _csv(section: Section) -> list[list[str]]:
     rows = []
-    for section in sections:
-        for claim in section.claims:
-            found = claim.counterexample
-            evidence = (listing(found.at), found.claimed, found.derived) if found else ("", "", "")
-            paper = [section.id] if section.id else []
-            rows.append(
-                [*paper, claim.label, claim.measure, claim.verdict, *evidence, claim.derived]
-            )
-    return as_csv(("paper", *header) if sections[0].id else header, rows)
+    for claim in section.claims:
+        found = claim.counterexample
+        evidence = (listing(found.at), found.claimed, found.derived) if found else ("", "", "")
+        rows.append([claim.label, claim.measure, claim.verdict, *evidence, claim.derived])
+    return rows
 
 
-def _markdown(sections: list[Section]) -> str:
-    safe, blocks = display.markdown_escaped, []
-    for section in sections:
+def _markdown(section: Section) -> str:
+    safe = display.markdown_escaped
+    blocks = [
+        f"# {safe(section.title)}",
+        f"{section.tally}.",
+        markdown_table(_HEADER, section.rows),
+    ]
+    for claim in section.unproved:
         blocks += [
-            f"# {safe(section.title)}",
-            f"{section.tally}.",
-            markdown_table(_HEADER, section.rows),
+            f"## {safe(claim.label)}: {claim.verdict}",
+            f"Claimed: {safe(claim._statement)}",
+            safe(" ".join(claim._findings)),
         ]
-        for claim in section.unproved:
-            blocks += [
-                f"## {safe(claim.label)}: {claim.verdict}",
-                f"Claimed: {safe(claim._statement)}",
-            ]
-            blocks += [safe(" ".join(claim._findings))]
-            if claim.verdict == "refuted":
-                blocks += [claim._correction, display.markdown_display(claim.formula._equations)]
-        summary, wrong = section.cells
-        blocks += ["## Printed values", summary] if summary else []
-        blocks += [markdown_table(_CELL_HEADER, wrong)] if wrong else []
+        if claim.verdict == "refuted":
+            blocks += [claim._correction, display.markdown_display(claim.formula._equations)]
+    summary, wrong = section.cells
+    blocks += ["## Printed values", summary] if summary else []
+    blocks += [markdown_table(_CELL_HEADER, wrong)] if wrong else []
     return "\n\n".join(blocks)
 
 
-def _latex(sections: list[Section]) -> str:
-    blocks = []
-    for position, section in enumerate(sections):
-        blocks += [f"\\section*{{{escaped(section.title)}}}"] * bool(position)
-        blocks += [
-            f"{section.tally}.",
-            latex_table(_HEADER, section.rows, "lp{0.6\\linewidth}p{0.2\\linewidth}"),
-        ]
-        for claim in section.unproved:
-            blocks.append(f"\\subsection*{{{escaped(claim.label)}: {claim.verdict}}}")
-            blocks.append(f"Claimed: \\texttt{{{escaped(claim._statement)}}}")
-            blocks.append(escaped(" ".join(claim._findings)))
-            if claim.verdict == "refuted":
-                blocks.append(
-                    f"{claim._correction}\n"
-                    + "\n".join(display.latex_display([e]) for e in claim.formula._equations)
-                )
-        summary, wrong = section.cells
-        blocks += ["\\subsection*{Printed values}", summary] if summary else []
-        columns = "p{0.35\\linewidth}" + "p{0.17\\linewidth}" * 3
-        blocks += [latex_table(_CELL_HEADER, wrong, columns)] if wrong else []
-    return display.latex_document(sections[0].title, "\n\n".join(blocks) + "\n")
+def _latex(section: Section) -> str:
+    blocks = [
+        f"{section.tally}.",
+        latex_table(_HEADER, section.rows, "lp{0.6\\linewidth}p{0.2\\linewidth}"),
+    ]
+    for claim in section.unproved:
+        blocks.append(f"\\subsection*{{{escaped(claim.label)}: {claim.verdict}}}")
+        blocks.append(f"Claimed: \\texttt{{{escaped(claim._statement)}}}")
+        blocks.append(escaped(" ".join(claim._findings)))
+        if claim.verdict == "refuted":
+            blocks.append(
+                f"{claim._correction}\n"
+                + "\n".join(display.latex_display([e]) for e in claim.formula._equations)
+            )
+    summary, wrong = section.cells
+    blocks += ["\\subsection*{Printed values}", summary] if summary else []
+    columns = "p{0.35\\linewidth}" + "p{0.17\\linewidth}" * 3
+    blocks += [latex_table(_CELL_HEADER, wrong, columns)] if wrong else []
+    return "\n\n".join(blocks)

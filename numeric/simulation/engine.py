@@ -82,7 +82,8 @@ def run(
     steps = -(-events // lanes)
     tallies = list(dict.fromkeys(tally for statistic in statistics for tally in statistic.tallies))
     state = rules.start(lanes, chance)
-    totals, final = np.zeros((len(tallies), lanes)), []
+    totals = np.zeros((len(tallies), lanes))
+    final: list[Any] = []
     running, count = np.ones(lanes, dtype=bool), 0
     for step in range(1, steps + LONGEST_CYCLE):
         record, regenerated = rules.step(state, chance)

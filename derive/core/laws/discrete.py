@@ -40,6 +40,9 @@ class NegativeBinomial(CountingLaw):
         chance = self.arguments[-1]
         return (chance * z / (1 - (1 - chance) * z)) ** self.successes
 
+    def moment(self, order: int) -> sp.Expr:
+        return self.successes / self.arguments[-1] if order == 1 else super().moment(order)
+
     def pmf(self, k: sp.Expr) -> sp.Expr:
         wins, chance = self.successes, self.arguments[-1]
         orders = sp.binomial(k - 1, wins - 1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -60,7 +61,7 @@ class Law:
 
     def weighted_moment(self, order: int, s: sp.Expr) -> sp.Expr:
         """E[Y^order exp(-s Y)]."""
-        return factored((-1) ** order * substitute(sp.diff(self.transform(_S), _S, order), {_S: s}))
+        return _by_derivatives(self, order, s)
 
     def tail(self, x: sp.Expr) -> sp.Expr:
         """P(Y > x), for x >= 0."""
@@ -124,6 +125,11 @@ class Law:
 
     def __str__(self) -> str:
         return f"{self.name}({', '.join(map(_written, self.arguments))})"
+
+
+@lru_cache(maxsize=256)
+def _by_derivatives(law: Law, order: int, s: sp.Expr) -> sp.Expr:
+    return factored((-1) ** order * substitute(sp.diff(law.transform(_S), _S, order), {_S: s}))
 
 
 def _written(argument: Any) -> str:
