@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     )
     from derive.core.formula import Formula
     from derive.core.model import Model
-    from derive.models import model
     from derive.models.balking_reneging import BalkingReneging
     from derive.models.batch_arrival import BatchArrival
     from derive.models.batch_service import BatchService
@@ -46,7 +45,9 @@ if TYPE_CHECKING:
     from derive.models.own_birth_death import BirthDeath
     from derive.models.own_distribution import Distribution
     from derive.models.own_jump_chain import JumpChain
+    from derive.models.own_markov_chain import MarkovChain
     from derive.models.own_work_process import WorkProcess
+    from derive.reading.model_file import model
 
 __version__ = "0.1.0"
 
@@ -77,6 +78,7 @@ __all__ = [
     "MMcK",
     "MMcM",
     "MachineRepair",
+    "MarkovChain",
     "Model",
     "Simulation",
     "Step",
@@ -110,7 +112,7 @@ _MODULES = {
     ),
     "core.formula": ("Formula",),
     "core.model": ("Model",),
-    "models": ("model",),
+    "reading.model_file": ("model",),
 }
 
 

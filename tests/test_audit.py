@@ -12,7 +12,8 @@ import derive
 from derive.checking.audit import paper_files
 from derive.checking.document import Document
 from derive.reading.claims_file import read_claims
-from derive.rendering.verdicts import Section, render_verdicts
+from derive.rendering.section import Section
+from derive.rendering.verdicts import render_verdicts
 
 FILES = [path for paths in paper_files().values() for path in paths]
 CELLS = {

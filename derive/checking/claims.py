@@ -1,21 +1,25 @@
 """Judges one claim: a formula, a printed value, or that an expression is a martingale."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 
 import sympy as sp
 
-from derive.checking.notation import Definition, Notation, definition
+from derive.checking.chain import MOST_LINKS, compare_chain
+from derive.checking.notation import Definition, Notation, as_written, definition
 from derive.checking.printed_value import compare_printed, printed_value
 from derive.checking.verdict import Verdict
 from derive.core.binding import bind
-from derive.core.comparison import Comparison, compare, compare_with_no_value
+from derive.core.comparison import Comparison, compare_with_no_value
 from derive.core.domain import Domain
 from derive.core.errors import InputError, located
 from derive.core.formula import Formula
 from derive.core.limits import DEFAULT_TIME_LIMIT
 from derive.core.model import Model
+from derive.core.notation.latex_input.source import is_latex
+from derive.core.notation.latex_input.translation import from_latex
 from derive.core.notation.plain import plain
 from derive.core.notation.reader import read_condition, read_expression
 from derive.core.parameters import Condition, Value
@@ -38,6 +42,8 @@ class Question:
     narrowed_to: tuple[str, ...] = ()
     claimed: sp.Expr | None = None
     is_martingale: bool = False
+    read_as: tuple[str, ...] = ()
+    typeset: Callable[[], list[sp.Expr]] = list
 
     def verdict(self, seconds: float) -> Verdict:
         result = self.judge(seconds)
@@ -49,6 +55,9 @@ class Question:
             counterexample=result.counterexample,
             conditions=tuple(map(str, self.domain.open_conditions)),
             points=result.points,
+            read_as=" = ".join(self.read_as) or self.written,
+            link=result.link,
+            _typeset=self.typeset,
             _narrowed_to=self.narrowed_to,
             _is_martingale=self.is_martingale,
             _is_printed_value=self.claimed is None,
@@ -63,8 +72,9 @@ def check(
     let: Mapping[str, Value] | None = None,
     time_limit: float = DEFAULT_TIME_LIMIT,
 ) -> Verdict:
-    """Judges the claim that ``formula`` equals ``claim``: text, or a SymPy expression.
+    """Judges the claim that ``formula`` equals ``claim``: text, LaTeX, or a SymPy expression.
 
+    A list of those is a chain, in which each is said to equal the next.
     ``when`` narrows the claim by a condition, and ``let`` defines the names that it uses.
 
     >>> import derive
@@ -76,8 +86,7 @@ def check(
         raise InputError('the first argument must be a model\'s measure, such as q["L"]')
     require_time_limit(time_limit)
     definitions = [definition(head, source) for head, source in (let or {}).items()]
-    source = claim.expr if isinstance(claim, Formula) else claim
-    return formula_question(formula, source, when, definitions).verdict(time_limit)
+    return formula_question(formula, claim, when, definitions).verdict(time_limit)
 
 
 def require_time_limit(seconds: object) -> None:
@@ -85,15 +94,37 @@ def require_time_limit(seconds: object) -> None:
         raise InputError(f"the time limit must be a positive number of seconds, not {seconds}")
 
 
+def _in_plain_syntax(formula: Formula, source: Value, notation: Notation) -> list[Value]:
+    """The expressions of a claim, each said to equal the next."""
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    if not 1 <= len(sources) <= MOST_LINKS:
+        raise InputError(f"a chain of equalities needs from 1 to {MOST_LINKS} expressions")
+    measure, measures = formula._quantity.symbol.name, set(formula._scope.measures)
+    found: list[Value] = []
+    for number, part in enumerate(sources, start=1):
+        with located(f"expression {number}") if len(sources) > 1 else nullcontext():
+            part = part.expr if isinstance(part, Formula) else part
+            found += from_latex(part, notation, measure, measures) if is_latex(part) else [part]
+    return found
+
+
+def _read(source: Value, notation: Notation) -> sp.Expr:
+    try:
+        return within(_SECONDS_TO_READ, lambda: read_expression(source, notation))
+    except TimeoutError:
+        raise InputError("the expression is too large once its names are written out") from None
+
+
 def formula_question(
     formula: Formula, source: Value, when: Value, definitions: Sequence[Definition]
 ) -> Question:
     names = Names(formula._scope, formula._domain)
     notation = Notation(names.meanings, definitions)
-    try:
-        claimed = within(_SECONDS_TO_READ, lambda: read_expression(source, notation))
-    except TimeoutError:
-        raise InputError("the expression is too large once its names are written out") from None
+    sources, chain = _in_plain_syntax(formula, source, notation), []
+    for number, part in enumerate(sources, start=1):
+        with located(f"expression {number}") if len(sources) > 1 else nullcontext():
+            chain.append(_read(part, notation))
+    claimed = chain[-1]
     narrowing = [formula._placed(formula._quantity.support)]
     if when is not None:
         with located("when"):
@@ -102,15 +133,34 @@ def formula_question(
     if formula._domain.specialised(narrowing[0]) == sp.false:
         parts = parts[len(sp.And.make_args(narrowing[0])) :]  # such as P(7) with room for 5
     domain = names.domain.extended(conditions=map(Condition, parts)).validated()
-    written = " ".join(source.split()) if isinstance(source, str) else plain(claimed)
-    judge = partial(compare, claimed, formula._general, domain)
+    texts = [
+        " ".join(x.split()) if isinstance(x, str) else plain(read)
+        for x, read in zip(sources, chain, strict=True)
+    ]
+    given = source if isinstance(source, list | tuple) else [source]
+    written = (
+        " = ".join(" ".join(x.split()) for x in given)
+        if all(isinstance(x, str) for x in given)
+        else " = ".join(texts)
+    )
+    judge = partial(compare_chain, [formula._general, *chain], [formula.name, *texts], domain)
     if formula._quantity.no_value:
         judge = partial(compare_with_no_value, claimed, formula._quantity.no_value, domain)
     added = [c for c in names.domain.open_conditions if c not in formula._domain.conditions]
     narrowed_to = tuple(
         str(c) for c in added if c.over is None and not formula._domain.implies(c.holds)
     )
-    return Question(formula, written, domain, judge, frozenset(notation.used), narrowed_to, claimed)
+    return Question(
+        formula,
+        written,
+        domain,
+        judge,
+        frozenset(notation.used),
+        narrowed_to,
+        claimed,
+        read_as=tuple(texts),
+        typeset=partial(as_written, texts, notation),
+    )
 
 
 def value_question(formula: Formula, text: str) -> Question:
@@ -138,7 +188,13 @@ def martingale_question(
         )
     drift = process._drift(source, lambda base: Notation(base, definitions))
     question = formula_question(drift._narrowed(bind(drift._domain, at)), "0", when, definitions)
-    return replace(question, written=" ".join(str(source).split()), is_martingale=True)
+    return replace(
+        question,
+        written=" ".join(str(source).split()),
+        is_martingale=True,
+        read_as=(),
+        typeset=list,
+    )
 
 
 def check_martingale(

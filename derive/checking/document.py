@@ -1,7 +1,6 @@
 """Judges the claims of a claims file, and traces an error to the earlier claim that it comes from."""
 
 import os
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,14 +17,13 @@ from derive.checking.verdict import Verdict
 from derive.core.binding import bind, by_canonical_name
 from derive.core.comparison import compare
 from derive.core.errors import located, quoted
-from derive.core.laws.samples_file import paths_relative_to
 from derive.core.limits import DEFAULT_TIME_LIMIT
 from derive.core.model import Model
 from derive.core.notation.names import canonical
-from derive.models import model
+from derive.core.progress import Progress
+from derive.core.text_file import paths_relative_to
 from derive.reading.claims_file import ClaimsFile, read_claims
-
-Progress = Callable[[int, int], None]
+from derive.reading.model_file import model
 
 
 class Document:
@@ -53,7 +51,7 @@ class Document:
     def _definitions(self, place: int, corrected: bool) -> list[Definition]:
         """With ``corrected``, the name of an earlier claim stands for the true measure."""
         earlier = [
-            definition(claim.name, claim.measure if corrected else claim.formula or claim.value)
+            definition(claim.name, claim.measure if corrected else claim.result)
             for claim in self._contents.claims[:place]
             if claim.name is not None
         ]

@@ -12,8 +12,11 @@ import sympy as sp
 from derive.core.errors import InputError, located, quoted, unknown
 from derive.core.expressions import substitute
 from derive.core.limits import DEEPEST_NESTING
+from derive.core.notation.latex_input.source import is_latex
+from derive.core.notation.latex_input.translation import from_latex
 from derive.core.notation.names import canonical
 from derive.core.notation.reader import read_expression
+from derive.core.scope import with_arity
 
 _NAME = r"[^\W\d_]\w*"
 _HEAD = re.compile(rf"\s*({_NAME})\s*(?:\(\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*\))?\s*")
@@ -84,7 +87,7 @@ class Notation(Mapping[str, Any]):
                 self._values[place, *arguments], {symbols[name]: x for name, x in changes.items()}
             )
 
-        return value
+        return with_arity(value, len(entry.arguments))
 
     def _read(self, place: int, arguments: Sequence[sp.Expr]) -> sp.Expr:
         entry = self._definitions[place]
@@ -96,6 +99,25 @@ class Notation(Mapping[str, Any]):
         try:
             with located(f"in {entry.name}") if len(self._reading) == 1 else nullcontext():
                 names = ChainMap(dict(zip(entry.arguments, arguments, strict=True)), self)  # type: ignore[arg-type]
-                return read_expression(entry.source, names)
+                source = (
+                    from_latex(entry.source, names)[-1] if is_latex(entry.source) else entry.source
+                )
+                return read_expression(source, names)
         finally:
             self._reading.pop()
+
+
+def as_written(texts: Sequence[str], names: Mapping[str, Any]) -> list[sp.Expr]:
+    """For display, with no name written out. Empty if that cannot be done."""
+    bare = {
+        name: sp.Function(name)
+        if getattr(names[name], "arity", 0)
+        else names[name]
+        if isinstance(names[name], sp.Symbol)
+        else sp.Symbol(name, real=True)
+        for name in names
+    }
+    try:
+        return [read_expression(text, bare) for text in texts]
+    except (InputError, ValueError):
+        return []

@@ -1,6 +1,9 @@
 """The outcome of judging one claim."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+
+import sympy as sp
 
 from derive.core.comparison import Counterexample, Outcome
 from derive.core.formula import Formula
@@ -14,7 +17,8 @@ _LONGEST_REPEATED = 12
 class Verdict:
     """``verdict`` is "proved", "refuted", "supported" or "undecided". Only a proof is truthy.
 
-    ``claimed`` is the claim as written, and ``formula`` the derived Formula that it was judged
+    ``claimed`` is the claim as written, ``read_as`` the same in the plain syntax, ``link`` the
+    first link of a chain that is not proved, and ``formula`` the derived Formula that it was judged
     against. ``conditions`` are what the verdict assumes; ``points`` are where a supported claim
     was tried; ``builds_on`` are the labels of the refuted claims that this one rests on, and
     ``inherits`` the same if they alone make it wrong.
@@ -24,6 +28,8 @@ class Verdict:
     reason: str
     claimed: str
     formula: Formula = field(repr=False, compare=False)
+    read_as: str = ""
+    link: int | None = None
     label: str = ""
     note: str = ""
     counterexample: Counterexample | None = None
@@ -31,6 +37,7 @@ class Verdict:
     points: tuple[dict[str, str], ...] = field(default=(), repr=False)
     inherits: tuple[str, ...] = ()
     builds_on: tuple[str, ...] = ()
+    _typeset: Callable[[], list[sp.Expr]] = field(default=list, repr=False, compare=False)
     _is_martingale: bool = field(default=False, repr=False)
     _is_printed_value: bool = field(default=False, repr=False)
     # Conditions that the claim did not state, but that the measures it uses need.
@@ -53,8 +60,12 @@ class Verdict:
         return (
             f"{self.claimed} is a martingale"
             if self._is_martingale
-            else f"{self.measure} = {self.claimed}"
+            else f"{self.measure} = {self.read_as or self.claimed}"
         )
+
+    @property
+    def _was_translated(self) -> bool:
+        return bool(self.read_as) and self.read_as != self.claimed
 
     @property
     def _correction(self) -> str:
@@ -63,15 +74,18 @@ class Verdict:
     @property
     def _findings(self) -> list[str]:
         """Sentences that say why the verdict is what it is."""
-        sentences = [f"{self.reason[0].upper()}{self.reason[1:]}."]
+        sentences = [reason := f"{self.reason[0].upper()}{self.reason[1:]}."]
         if (found := self.counterexample) is not None:
             where = f"At {listing(found.at)} the" if found.at else "The"
             values = f"claim gives {found.claimed}, but the true value is {found.derived}"
             sentences = [
                 f"{where} {f'drift is {found.derived}, not 0' if self._is_martingale else values}."
             ]
+            if self.link is not None:
+                sides = f"left side is {found.derived}, but the right side is {found.claimed}"
+                sentences = [reason, f"{where} {sides}."]
             if self.formula._quantity.no_value:
-                sentences.append(f"{self.reason[0].upper()}{self.reason[1:]}.")
+                sentences.append(reason)
         if self._narrowed_to and self.verdict != "refuted":
             sentences.append(
                 f"The claim has a meaning only where {' and '.join(self._narrowed_to)}."
@@ -88,6 +102,7 @@ class Verdict:
 
     def __str__(self) -> str:
         lines = [paragraph(self._statement, f"{self.verdict}: ", indent=4)]
+        lines += [paragraph(f"As written: {self.claimed}", "  ", indent=4)] * self._was_translated
         lines += [paragraph(sentence, "  ") for sentence in self._findings]
         if self.verdict == "refuted":
             lines.append(f"  {self._correction}")

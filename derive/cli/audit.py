@@ -6,8 +6,9 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 
 from derive.checking.audit import audit_papers, paper_files
 from derive.checking.claims import require_time_limit
-from derive.checking.document import Progress
-from derive.rendering.verdicts import Part, Section, joined, render_part
+from derive.core.progress import Progress
+from derive.rendering.section import Section
+from derive.rendering.verdicts import Part, joined, render_part
 
 
 def _part(paper: str, seconds: float, output_format: str, progress: Progress | None = None) -> Part:

@@ -33,7 +33,9 @@ Format = Annotated[
 Output = Annotated[
     Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write the result to FILE.")
 ]
-ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A name from `derive list`.")]
+ModelName = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A name from `derive list`, or a model file.")
+]
 Measures = Annotated[
     list[str] | None,
     typer.Option(
@@ -89,13 +91,14 @@ def _list(
       derive list machine-repair
     """
     destination = Destination(output, output_format, ("text", "json", "markdown", "csv"))
-    from derive.models import built_in, model_class
+    from derive.models import built_in
+    from derive.reading.model_file import model
     from derive.rendering.catalogue import render_catalogue, render_model
 
     if name is None:
         destination.write(render_catalogue(list(built_in().values()), destination.format))
     else:
-        destination.write(render_model(model_class(name), destination.format))
+        destination.write(render_model(model(name), name, destination.format))
 
 
 @app.command("solve")
@@ -130,14 +133,18 @@ def _solve(
     """
     destination = Destination(output, output_format)
     from derive.core.formula import require_digits
-    from derive.models import model
+    from derive.core.progress import reporting_to
+    from derive.reading.model_file import model
     from derive.rendering.solution import render_solution, solved
 
     if digits is not None:
         require_digits(digits)
     if steps and destination.format == "csv":
         raise InputError("CSV cannot hold the steps; choose another format")
-    found = solved(model(name, **_assignments(assignments or [])), measures or [], digits, steps)
+    with reporting_to(Progress("solving", quiet_seconds=5)):
+        found = solved(
+            model(name, **_assignments(assignments or [])), measures or [], digits, steps
+        )
     destination.write(render_solution(found, destination.format))
     for note in found.notes:
         print(f"derive: {note}", file=sys.stderr)
@@ -187,7 +194,7 @@ def _simulate(
     """
     destination = Destination(output, output_format)
     from derive.checking.simulation import simulate
-    from derive.models import model
+    from derive.reading.model_file import model
     from derive.rendering.simulation import render_simulation
 
     queue = model(name, **_assignments(assignments or []))
@@ -225,7 +232,8 @@ def _check(
     if destination.path and os.path.realpath(destination.path) == os.path.realpath(path):
         raise InputError("the report would overwrite the claims file")
     from derive.checking.document import judge_file
-    from derive.rendering.verdicts import Section, render_verdicts
+    from derive.rendering.section import Section
+    from derive.rendering.verdicts import render_verdicts
 
     title, verdicts = judge_file(path, time_limit, Progress("judging claims"))
     destination.write(render_verdicts([Section(title or path.name, verdicts)], destination.format))
@@ -282,7 +290,8 @@ def _martingale(
     destination = Destination(output, output_format)
     from derive.checking.claims import check_martingale
     from derive.models.own_work_process import WorkProcess
-    from derive.rendering.verdicts import Section, render_verdicts
+    from derive.rendering.section import Section
+    from derive.rendering.verdicts import render_verdicts
 
     values = _assignments(assignments or [])
     process = WorkProcess(values.pop("jump", "exponential(mu)"), values.pop("drain", "1"))

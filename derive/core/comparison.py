@@ -51,6 +51,7 @@ class Comparison:
     reason: str
     counterexample: Counterexample | None = None
     points: tuple[dict[str, str], ...] = ()
+    link: int | None = None
 
 
 def compare(claimed: sp.Expr, derived: sp.Expr, domain: Domain, seconds: float) -> Comparison:

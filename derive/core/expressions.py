@@ -127,6 +127,8 @@ def substitute(expr: sp.Basic, values: Mapping[Any, Any]) -> sp.Basic:
 
     A long factorial or power of numbers, such as 20000!, stays as written.
     """
+    if not values:
+        return expr
     held: dict[sp.Dummy, tuple[type, list[sp.Basic]]] = {}
     done: dict[sp.Basic, sp.Basic] = {}
 

@@ -68,6 +68,8 @@ class Formula:
     @cached_property
     def expr(self) -> sp.Expr:
         """A plain SymPy expression in the parameters that have no value."""
+        if self._quantity.is_reduced and self._domain.values == self._scope.domain.values:
+            return self._general
         general = with_named_indices(self._general, (p.name for p in self._domain.parameters))
         expr = written_out(settled(self._domain.specialised(general), self._domain.facts))
         if expr.free_symbols and is_rational_function(expr) and sp.count_ops(expr) < 200:
@@ -164,7 +166,9 @@ class Formula:
             quantity = scope.quantity(self._quantity.symbol)
         own = [p for p in self._domain.parameters if p not in self._scope.domain.parameters]
         needs = [replace(c, holds=self._placed(c.holds)) for c in quantity.conditions]
-        needs += [Condition(x >= 0) for x in self._arguments.values()]
+        needs += [
+            Condition(x >= 0) for formal, x in self._arguments.items() if formal.is_nonnegative
+        ]
         domain = bind(scope.domain.extended(own, needs), values)
         return Formula(self.name, quantity, self._arguments, domain, scope)
 

@@ -30,11 +30,14 @@ class Model:
     """A queueing model. Index it by a measure's name to get a Formula: ``q["L"]``, ``q["P(3)"]``."""
 
     name: str
+    method = "its definition"
     _aliases: ClassVar[tuple[str, ...]] = ()
     _parameters: tuple[Parameter, ...]
     _conditions: tuple[Condition, ...] = ()
     _measures: tuple[Measure, ...]
+    # Whether a law, or any value, that comes later calls for a new derivation.
     _is_shaped_by_its_law: ClassVar[bool] = False
+    _is_shaped_by_values = False
 
     def __init__(self, **values: Value) -> None:
         self._start(values)
@@ -86,6 +89,8 @@ class Model:
 
     def _reshaped(self, values: Mapping[str, Value]) -> Scope | None:
         domain = self._scope.domain
+        if self._is_shaped_by_values and (new := {p.name for p in domain.free} & values.keys()):
+            return self._with_values({name: values[name] for name in new} | self._values)._scope
         shaping = {
             p.name
             for p in domain.parameters

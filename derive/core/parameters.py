@@ -75,6 +75,8 @@ class Parameter:
     law: LawSlot | None = None
     part_of: str | None = None
     arity: int = 1
+    # For a size whose cost grows fast, the most at which a claim is tried.
+    largest_tried: int | None = None
 
     @property
     def name(self) -> str:

@@ -73,6 +73,11 @@ def admissible_points(domain: Domain, expr: sp.Basic, seed: int = 0) -> Iterator
                 values[parameter.unknown] = sp.Lambda(n, body)
             else:
                 here = lines[parameter.unknown]
+                if parameter.largest_tried and parameter.unknown.is_integer:
+                    here = [
+                        *here,
+                        (sp.S.NegativeOne, sp.Integer(parameter.largest_tried), NONNEGATIVE),
+                    ]
                 values[parameter.unknown] = _choose(
                     parameter.unknown, here, values, example, chance, len(seen)
                 )

@@ -31,7 +31,8 @@ class Quantity:
     ``variables`` are what it depends on besides the model's parameters, and ``conditions`` what
     it needs besides the model's. Claims about it are judged only where ``support`` holds.
     Numbers come from ``stable_form``, and displays from ``definition``, where there is one.
-    ``no_value`` says why the body, though it was derived, is undefined everywhere.
+    ``no_value`` says why the body, though it was derived, is undefined everywhere, and
+    ``no_formula`` why it gives only numbers.
     """
 
     symbol: sp.Expr
@@ -45,6 +46,9 @@ class Quantity:
     stable_form: sp.Expr | None = None
     definition: sp.Expr | None = None
     no_value: str = ""
+    no_formula: str = ""
+    # A reduced rational function with the model's values in place, which needs no more tidying.
+    is_reduced: bool = False
     # Steps that are costly to set up, and so wait until a derivation is asked for.
     closing_steps: Callable[[], list[Step]] = list
 
@@ -71,7 +75,7 @@ class Quantity:
         everything = [self, *(quantity for part in self.parts for quantity in part.lineage)]
         return list(dict.fromkeys(reversed(everything)))[::-1]
 
-    @property
+    @cached_property
     def all_steps(self) -> list[Step]:
         return list(
             dict.fromkeys(

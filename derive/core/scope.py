@@ -60,7 +60,9 @@ class Names:
             own = [p for p in quantity.variables if p.unknown not in placed]
             self.domain = self.domain.extended(own)
             result = substitute(quantity.expanded, moved | placed)
-            below = [x < 0 for formal, x in placed.items() if formal.is_integer]
+            below = [
+                x < 0 for formal, x in placed.items() if formal.is_integer and formal.is_nonnegative
+            ]
             inside = [
                 x >= 0
                 for formal, x in placed.items()
@@ -70,7 +72,7 @@ class Names:
                 raise InputError(f"{measure.name} needs an argument of 0 or more")
             return cases([(sp.S.Zero, sp.Or(*below)), (result, sp.And(*inside))])
 
-        return value
+        return with_arity(value, len(measure.arguments))
 
     def _require(
         self, conditions: list[Condition], changed: list[Parameter], moved: dict[Any, Any]
@@ -137,4 +139,10 @@ def _function_call(parameter: Parameter) -> Callable[..., sp.Expr]:
             return call
         return cases([(parameter.before, arguments[0] < parameter.span[0]), (call, sp.true)])
 
-    return value
+    return with_arity(value, parameter.arity)
+
+
+def with_arity(meaning: Callable[..., sp.Expr], count: int) -> Callable[..., sp.Expr]:
+    """In LaTeX, that decides whether a bracket after the name is an argument or a factor."""
+    vars(meaning)["arity"] = count
+    return meaning

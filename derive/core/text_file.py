@@ -1,6 +1,10 @@
 """Reads a text file as people save it: with any line ending, and in UTF-8, -16 or -32."""
 
 import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from derive.core.errors import InputError
@@ -12,6 +16,23 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+_folder: ContextVar[Path | None] = ContextVar("folder", default=None)
+
+
+@contextmanager
+def paths_relative_to(folder: Path) -> Iterator[None]:
+    token = _folder.set(folder)
+    try:
+        yield
+    finally:
+        _folder.reset(token)
+
+
+def resolved(name: str) -> Path:
+    """A path in a claims file starts from that file's folder."""
+    return (_folder.get() or Path()) / os.path.expanduser(name)
 
 
 def read_text(

@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+from collections.abc import Mapping
 from functools import cache
 
 from derive.core.errors import InputError, unknown
@@ -45,13 +46,7 @@ def model_class(name: str) -> type[Model]:
     raise unknown("model", name, built_in())
 
 
-def model(name: str, /, **parameters: Value) -> Model:
-    """The model of that name, in any letter case. A parameter that is not given stays a symbol.
-
-    >>> print(model("M/M/1")["L"])
-    L = rho/(1 - rho)
-      rho = lam/mu
-    """
+def named_model(name: str, parameters: Mapping[str, Value]) -> Model:
     kind = model_class(name)
     instance = kind.__new__(kind)
     instance._start(parameters)

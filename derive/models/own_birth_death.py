@@ -1,7 +1,6 @@
 """A birth-death chain with the user's own rates."""
 
 from collections.abc import Iterable, Mapping
-from itertools import combinations
 from math import inf
 
 import sympy as sp
@@ -15,7 +14,14 @@ from derive.core.parameters import Condition, Parameter, Value, n
 from derive.core.quantity import Measure
 from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
-from derive.models._own import OwnDefinition, Reading, measure_name, with_own
+from derive.models._own import (
+    OwnDefinition,
+    Reading,
+    measure_name,
+    threshold_conditions,
+    thresholds,
+    with_own,
+)
 from derive.models._vocabulary import (
     LOAD,
     OFFERED_LOAD,
@@ -80,7 +86,7 @@ class BirthDeath(OwnDefinition, BirthDeathModel):
         first = Reading(whole).of(sources | own)
         whole |= {s.name for place in counts for s in first[place].free_symbols}
         whole |= {
-            s.name for expr in first.values() for t in _thresholds(expr) for s in t.free_symbols
+            s.name for expr in first.values() for t in thresholds(expr) for s in t.free_symbols
         }
         reading = Reading(whole)
         read = reading.of(sources | own)
@@ -94,7 +100,10 @@ class BirthDeath(OwnDefinition, BirthDeathModel):
         self._chain = Chain(
             read["birth"], read["death"], read.get("size", sp.oo), (LOAD,) * has_load
         )
-        self._conditions = (*self._range_conditions(read), *self._chain.rate_conditions())
+        self._conditions = (
+            *threshold_conditions(read.values(), self._chain.size, read.get("servers")),
+            *self._chain.rate_conditions(),
+        )
         if assume is not None:
             with located("assume"):
                 holds = read_condition(assume, {p.name: p.unknown for p in self._parameters})
@@ -111,19 +120,6 @@ class BirthDeath(OwnDefinition, BirthDeathModel):
         self._own, self._servers = {name: read[name] for name in own}, read.get("servers", 0)
         self._start(values)
 
-    def _range_conditions(self, read: dict[str, sp.Expr]) -> list[Condition]:
-        """A threshold is taken to be one of the states, as c is in M/M/c/K."""
-        size = self._chain.size
-        marks = {mark for expr in read.values() for mark in _thresholds(expr)}
-        marks |= {read["servers"]} if "servers" in read else set()
-        bounds = [mark >= 0 for mark in marks] + [size >= 1]
-        bounds += [mark <= size for mark in marks if size is not sp.oo]
-        unsettled = [bound for bound in bounds if bound not in (sp.true, sp.false)]
-        return [
-            Condition(bound, "a threshold is not a state")
-            for bound in sorted(unsettled, key=sp.default_sort_key)
-        ]
-
     def _standard_measures(self, servers: sp.Expr | None) -> list[Measure]:
         time_in_system, time_waiting = waiting_times(lam_eff)
         queue = [] if servers is None else [queue_length(servers), time_waiting]
@@ -135,15 +131,3 @@ class BirthDeath(OwnDefinition, BirthDeathModel):
         jumps = [(1, given.by_state(chain.up(n))), (-1, given.by_state(chain.down(n)))]
         own = {name: given.by_state(expr) for name, expr in self._own.items()}
         return Walk(jumps, own, given(self._servers), given(chain.size) if chain.is_finite else inf)
-
-
-def _thresholds(expr: sp.Basic) -> list[sp.Expr]:
-    """What n is compared with."""
-    found = []
-    for node in expr.atoms(sp.core.relational.Relational, sp.Min, sp.Max):
-        for left, right in combinations(node.args, 2):
-            if abs(slope := (form := sp.expand(left - right)).coeff(n)) == 1:
-                mark = sp.expand(n - form / slope)
-                if all(term.as_coeff_Mul()[1].is_Atom for term in sp.Add.make_args(mark)):
-                    found.append(mark)
-    return found

@@ -1,11 +1,13 @@
 """The claims file: its keys, and what each must hold. docs/claims.md describes the format."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from derive.core.errors import InputError, located
-from derive.reading.toml_file import line_at, read_toml, table, text_at, with_keys
+from derive.core.notation.latex_input.source import Latex
+from derive.reading.toml_file import line_at, read_toml, table, text_at, with_format, with_keys
 
 FORMAT_VERSION = 1
 MOST_CLAIMS = 5_000
@@ -30,7 +32,7 @@ _CLAIM_KEYS = (
 class Claim:
     label: str
     measure: str
-    formula: str | None = None
+    formula: str | tuple[str, ...] | None = None
     value: str | None = None
     at: dict[str, Any] = field(default_factory=dict)
     when: str | None = None
@@ -38,6 +40,11 @@ class Claim:
     note: str = ""
     via: str | None = None
     martingale: str | None = None
+
+    @property
+    def result(self) -> str | None:
+        """What the claim comes to."""
+        return self.formula[-1] if isinstance(self.formula, tuple) else self.formula or self.value
 
 
 @dataclass(frozen=True)
@@ -50,15 +57,7 @@ class ClaimsFile:
 
 
 def read_claims(path: Path) -> ClaimsFile:
-    document = read_toml(path)
-    if (version := document.get("format", FORMAT_VERSION)) not in (
-        FORMAT_VERSION,
-        str(FORMAT_VERSION),
-    ):
-        raise InputError(
-            f"it is in format {version}, and this release reads format {FORMAT_VERSION}"
-        )
-    entries = with_keys(document, _FILE_KEYS)
+    entries = with_keys(with_format(read_toml(path), FORMAT_VERSION), _FILE_KEYS)
     if (model := text_at(entries, "model")) is None:
         raise InputError('no model is named; begin the file with a line such as model = "M/M/1"')
     claims = entries.get("claim", [])
@@ -88,18 +87,23 @@ def _claim(value: Any, number: int) -> Claim:
             if extra := entries.keys() - {"martingale", "label", "at", "when", "note"}:
                 raise InputError(f"a claim about a martingale has no {min(extra)}")
             entries |= {"measure": "drift", "formula": "0"}
-        if (measure := text_at(entries, "measure")) is None:
+        if len(entries.keys() & {"formula", "latex", "value"}) != 1:
+            raise InputError("it needs one of formula, latex and value")
+        formula = _expressions(entries, "latex" if "latex" in entries else "formula")
+        if (
+            (measure := text_at(entries, "measure")) is None
+            and isinstance(formula, tuple)
+            and "formula" in entries
+        ):
+            measure = formula[0] if re.fullmatch(r"\s*\w+\s*(\([^()]*\))?\s*", formula[0]) else None
+        if measure is None:
             raise InputError('it names no measure; add a line such as measure = "L"')
-        if "latex" in entries:
-            raise InputError("this release does not read LaTeX; state the claim as a formula")
-        if ("formula" in entries) == ("value" in entries):
-            raise InputError("it needs either a formula or a value")
         with located("at"):
             at = table(entries.get("at", {}))
         return Claim(
             line_at(entries, "label") or f"claim {number}",
             measure,
-            text_at(entries, "formula"),
+            formula,
             text_at(entries, "value"),
             at,
             text_at(entries, "when"),
@@ -108,3 +112,11 @@ def _claim(value: Any, number: int) -> Claim:
             text_at(entries, "via"),
             text_at(entries, "martingale"),
         )
+
+
+def _expressions(entries: dict[str, Any], key: str) -> str | tuple[str, ...] | None:
+    """One expression, or the several of a chain."""
+    kind = Latex if key == "latex" else str
+    if isinstance(entries.get(key), list):
+        return tuple(kind(text_at({key: part}, key)) for part in entries[key] or [""])
+    return None if key not in entries else kind(text_at(entries, key))

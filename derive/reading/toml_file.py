@@ -9,10 +9,16 @@ from typing import Any
 from derive.core.errors import InputError, unknown
 from derive.core.text_file import read_text
 
+_STRINGS = re.compile(
+    r'''#.*|\'{3}(?s:.*?)\'{3}|"{3}(?s:\\.|[^\\])*?"{3}|'[^'\n]*'|"(?:\\.|[^"\\\n])*"'''
+)
+_LIKE_AN_ESCAPE = re.compile(r"\\([bfr][a-z]+|n(u|e|eq)|t(heta|au|imes|ext[a-z]*|frac|ag))")
+
 
 def read_toml(path: Path) -> dict[str, Any]:
     """A decimal is kept as the text written, so that neither a digit nor a final zero is lost."""
-    text = read_text(path).replace("\u00a0", " ")
+    text = read_text(path).replace("\u00a0", " ").replace("−", "-")
+    _require_no_latex_in_double_quotes(text)
     try:
         return tomllib.loads(text, parse_float=lambda number: number.replace("_", ""))
     except RecursionError:
@@ -21,16 +27,33 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"this is not valid TOML: {error}{_hint(text, str(error))}") from None
 
 
+def _require_no_latex_in_double_quotes(text: str) -> None:
+    """There TOML would turn the start of \\frac or \\rho into a control character, without a word."""
+    for string in _STRINGS.finditer(text):
+        escapes = re.findall(r"\\(?:\\|[A-Za-z]+)", string[0]) if string[0][0] == '"' else []
+        if command := next((x for x in escapes if _LIKE_AN_ESCAPE.fullmatch(x)), None):
+            line = text.count("\n", 0, string.start()) + 1
+            raise InputError(
+                f"line {line}: in double quotes {command[:20]} turns into a control character; use single quotes"
+            )
+
+
 def _hint(text: str, message: str) -> str:
     place = re.search(r"line (\d+)", message)
     line = text.split("\n")[int(place[1]) - 1] if place else ""
     if set(line) & set("“”‘’"):
         return "; use straight quotes"
     if "\\" in line:
-        return "; text with a backslash needs single quotes"
+        return "; for text with a backslash, such as LaTeX, use single quotes"
     if re.search(r"=\s*[^\s\"'\[{]", line):
         return '; a formula or fraction needs quotes, as in "1/2", and a decimal needs a point'
     return ""
+
+
+def with_format(document: dict[str, Any], newest: int) -> dict[str, Any]:
+    if (version := document.get("format", newest)) not in (newest, str(newest)):
+        raise InputError(f"it is in format {version}, and this release reads format {newest}")
+    return document
 
 
 def with_keys(value: Any, allowed: Collection[str]) -> dict[str, Any]:

@@ -12,11 +12,17 @@ def _summary(kind: type[Model]) -> str:
     return (inspect.getdoc(kind) or "").partition("\n")[0]
 
 
-def _entry(kind: type[Model]) -> dict[str, Any]:
+def _entry(kind: type[Model] | Model) -> dict[str, Any]:
+    is_own = "method" in vars(kind) and isinstance(kind, Model)
+    listed = (p for p in kind._parameters if p.meaning or p.part_of is None)
     return {
         "name": kind.name,
-        "description": " ".join((inspect.getdoc(kind) or "").split()),
-        "parameters": {p.name: f"{p.meaning} ({p.range})" for p in kind._parameters if p.meaning},
+        "description": f"Solved by {kind.method}."
+        if is_own
+        else " ".join((inspect.getdoc(kind) or "").split()),
+        "parameters": {
+            p.name: f"{p.meaning} ({p.range})" if p.meaning else p.range for p in listed
+        },
         "measures": {measure.signature: measure.meaning for measure in kind._measures},
     }
 
@@ -39,8 +45,8 @@ def render_catalogue(kinds: list[type[Model]], output_format: str) -> str:
     return "\n".join(blocks) + "\n\nFor a model's parameters and measures: derive list MODEL"
 
 
-def render_model(kind: type[Model], output_format: str) -> str:
-    entry: dict[str, Any] = _entry(kind) | {"conditions": kind().conditions}
+def render_model(kind: Model, typed: str, output_format: str) -> str:
+    entry: dict[str, Any] = _entry(kind) | {"conditions": kind.conditions}
     if output_format == "json":
         return as_json({"models": [entry]})
     sections = {part: list(entry[part].items()) for part in ("parameters", "measures")}
@@ -57,7 +63,12 @@ def render_model(kind: type[Model], output_format: str) -> str:
     ]
     examples = " ".join(f"{p.name}={_quoted(p.example)}" for p in kind._parameters if p.example)
     return "\n\n".join(
-        [kind.name, paragraph(text), *tables, f"Example\n  derive solve {kind.name} {examples}"]
+        [
+            kind.name,
+            paragraph(text),
+            *tables,
+            f"Example\n  derive solve {kind.name if examples else _quoted(typed)} {examples}".rstrip(),
+        ]
     )
 
 

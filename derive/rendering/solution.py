@@ -9,7 +9,8 @@ from typing import Any
 import sympy as sp
 
 from derive.core.derivation import Step
-from derive.core.errors import DomainError
+from derive.core.errors import DomainError, InputError
+from derive.core.expressions import Computed
 from derive.core.formula import Formula
 from derive.core.limits import DEFAULT_DIGITS
 from derive.core.model import Model
@@ -37,6 +38,11 @@ class Solved:
     @property
     def title(self) -> str:
         return f"{self.model.name} with {listing(self.given)}" if self.given else self.model.name
+
+    @property
+    def method(self) -> list[str]:
+        """Said only where the product has had to choose it."""
+        return [f"Method: {self.model.method}."] if "method" in vars(self.model) else []
 
     def proviso(self, write: Callable[[Condition], str]) -> list[str]:
         domains = (formula._domain for formula in self.formulas.values())
@@ -67,6 +73,8 @@ def solved(model: Model, measures: list[str], digits: int | None, with_steps: bo
     for key in measures or model._default_measures():
         try:
             formula = model[key]
+            if formula.symbols and formula._quantity.no_formula and formula._general.has(Computed):
+                raise InputError(f"{key} has no formula: {formula._quantity.no_formula}")
             if not formula.symbols:
                 value = formula._value(digits or DEFAULT_DIGITS, or_fewer=digits is None)
                 values[key] = str(value)
@@ -95,7 +103,7 @@ def render_solution(solved: Solved, output_format: str) -> str:
 
 
 def _text(solved: Solved) -> str:
-    blocks = [display.paragraph(solved.title)]
+    blocks = [display.paragraph(solved.title), *solved.method]
     blocks += [display.text_steps(solved.steps), "Result"] if solved.with_steps else []
     blocks += ["\n".join(map(display.text_equation, solved.equations))]
     blocks += map(display.paragraph, solved.proviso(str))
@@ -126,7 +134,14 @@ def _json(solved: Solved) -> str:
         }
         if solved.with_steps:
             measures[key]["steps"] = list(map(_step_entry, formula.derivation))
-    return as_json({"model": solved.model.name, "parameters": solved.given, "measures": measures})
+    return as_json(
+        {
+            "model": solved.model.name,
+            "method": solved.model.method,
+            "parameters": solved.given,
+            "measures": measures,
+        }
+    )
 
 
 def _csv(solved: Solved) -> str:
@@ -139,7 +154,7 @@ def _inline_math(condition: Condition) -> str:
 
 
 def _markdown(solved: Solved) -> str:
-    blocks = [f"# {display.markdown_escaped(solved.title)}"]
+    blocks = [f"# {display.markdown_escaped(solved.title)}", *solved.method]
     if solved.with_steps:
         blocks += ["## Derivation", display.markdown_steps(solved.steps), "## Result"]
     blocks += [display.markdown_display([equation]) for equation in solved.equations]
@@ -151,7 +166,7 @@ def _markdown(solved: Solved) -> str:
 
 
 def _latex(solved: Solved) -> str:
-    blocks = []
+    blocks = list(solved.method)
     if solved.with_steps:
         blocks += [display.latex_steps(solved.steps), "\\subsection*{Result}"]
     blocks += [display.latex_display([equation]) for equation in solved.equations]

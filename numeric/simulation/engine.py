@@ -48,6 +48,16 @@ def mean(of: Tally, weight: Tally) -> Statistic:
     return ratio(lambda r: of(r) * weight(r), weight)
 
 
+def combined(
+    function: Callable[..., list[Any]], parts: Sequence[Callable[[], Statistic]]
+) -> Statistic:
+    """A function of statistics that are each a ratio."""
+    tallies = tuple(tally for part in parts for tally in part().tallies)
+    return Statistic(
+        tallies, lambda *totals: function(*map(np.divide, totals[::2], totals[1::2]))[0]
+    )
+
+
 class Rules(Protocol):
     @property
     def statistics(self) -> Mapping[str, Callable[..., Statistic]]:

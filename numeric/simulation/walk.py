@@ -1,7 +1,7 @@
 """A chain on 0, 1, 2, ... with any rates and jumps."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from math import inf
 from typing import Any
@@ -21,6 +21,7 @@ class Walk:
     own: Mapping[str, ByState]
     servers: float = 0
     last: float = inf
+    more: Mapping[str, Callable[..., Statistic]] = field(default_factory=dict)
 
     def _sizes(self, chance: np.random.Generator, lanes: int) -> Any:
         return np.array(
@@ -61,6 +62,5 @@ class Walk:
         def own(function: ByState) -> Statistic:
             return mean(lambda r: function(r.present), time)
 
-        return of_number(self.servers) | {
-            name: partial(own, function) for name, function in self.own.items()
-        }
+        means = {name: partial(own, function) for name, function in self.own.items()}
+        return {**of_number(self.servers), **means, **self.more}

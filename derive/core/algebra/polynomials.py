@@ -1,7 +1,7 @@
 """Rational functions over FLINT, in which whatever is not arithmetic counts as a variable."""
 
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import cmp_to_key, lru_cache
 from math import comb
 from typing import Any
 
@@ -20,6 +20,8 @@ _MOST_TERMS_OF_POWER = 300_000
 _MOST_BITS_OF_POWER = 2_000_000
 _HIGHEST_DEGREE_FOR_GCD = 1_500
 _MOST_TERMS_FOR_GCD = 50_000
+_FEW_TERMS = 30
+_IN_ORDER = cmp_to_key(sp.Basic.compare)
 
 
 class Stuck(Exception):
@@ -86,6 +88,8 @@ class Field:
         return _cancelled(top, bottom)
 
     def expression(self, polynomial: Polynomial) -> sp.Expr:
+        if len(polynomial) > _FEW_TERMS and all(variable.is_Symbol for variable in self.variables):
+            return self._long_expression(polynomial)
         return sp.Add(
             *(
                 sp.Mul(
@@ -93,6 +97,38 @@ class Field:
                 )
                 for es, c in polynomial.terms()
             )
+        )
+
+    def _long_expression(self, polynomial: Polynomial) -> sp.Expr:
+        """Nothing can combine, so SymPy's constructors would only sort, and far more slowly."""
+        terms = list(polynomial.terms())
+        used = {(i, int(e)) for powers, _ in terms for i, e in enumerate(powers) if e}
+        atoms: dict[Any, sp.Expr] = {(i, e): self.variables[i] ** e for i, e in used}
+        atoms |= {c: _rational(c) for _, c in terms}
+        kinds = list(
+            map(type, sorted({type(x): x for x in atoms.values()}.values(), key=_IN_ORDER))
+        )
+
+        def order(key: Any) -> tuple[Any, ...]:
+            atom = atoms[key]
+            return kinds.index(type(atom)), (atom.p, atom.q) if atom.is_Rational else _IN_ORDER(
+                atom
+            )
+
+        rank = {key: i for i, key in enumerate(sorted(atoms, key=order))}
+        products = sorted(
+            (
+                sorted(
+                    [*[c] * (c != 1), *((i, int(e)) for i, e in enumerate(powers) if e)],
+                    key=rank.__getitem__,
+                )
+                or [c]
+                for powers, c in terms
+            ),
+            key=lambda keys: (len(keys), [rank[key] for key in keys]),
+        )
+        return sp.Add._from_args(
+            [sp.Mul._from_args([atoms[key] for key in keys], True) for keys in products], True
         )
 
     def factors(self, expr: sp.Expr) -> Factors:

@@ -168,7 +168,7 @@ def _weighted_moment(law: numeric.Law, order: Number, s: Number) -> Number:
 
 
 class Recipe(sp.AtomicExpr):
-    """Carries a function, and perhaps a law, inside a SymPy expression. ``label`` names the function."""
+    """Carries a function, and perhaps a law, inside a SymPy expression. ``label`` and ``key`` identify the function."""
 
     is_commutative, is_number = True, False
     label: str
@@ -177,15 +177,15 @@ class Recipe(sp.AtomicExpr):
     _identity: tuple[str, str]
 
     def __new__(
-        cls, label: str, function: Callable[..., Number], law: Law | None = None
+        cls, label: str, function: Callable[..., Number], law: Law | None = None, key: str = ""
     ) -> "Recipe":
         recipe = super().__new__(cls)
         recipe.label, recipe.function, recipe.law = label, function, law
-        recipe._identity = (label, repr(law) + sp.srepr(law.symbols) if law else "")
+        recipe._identity = (label, repr(law) + sp.srepr(law.symbols) if law else key)
         return recipe
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return Recipe, (self.label, self.function, self.law)
+        return Recipe, (self.label, self.function, self.law, self._identity[1])
 
     def _hashable_content(self) -> tuple[str, str]:
         return self._identity

@@ -5,17 +5,14 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
-from pathlib import Path
 
 from flint import fmpq
 
 from derive.core.errors import InputError, located, quoted, unknown
-from derive.core.text_file import read_text
+from derive.core.text_file import read_text, resolved
 from numeric.renewal.laws import Empirical
 
 MOST_ROWS = 2_000_000
@@ -38,24 +35,15 @@ _UNIT = re.compile(
 )
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 
-_folder: ContextVar[Path] = ContextVar("folder", default=Path())
 
 Row = tuple[int, list[str]]
 
 
-@contextmanager
-def paths_relative_to(folder: Path) -> Iterator[None]:
-    token = _folder.set(folder)
-    try:
-        yield
-    finally:
-        _folder.reset(token)
-
-
 def read_samples(name: str, column: str | None) -> Empirical:
     with located(name):
-        path = _folder.get() / (Path(name).expanduser() if name.startswith("~/") else name)
-        return _parsed(read_text(path, _LARGEST_FILE_BYTES, only_numbers_matter=True), column)
+        return _parsed(
+            read_text(resolved(name), _LARGEST_FILE_BYTES, only_numbers_matter=True), column
+        )
 
 
 @lru_cache(maxsize=1)

@@ -8,10 +8,11 @@ from typing import Protocol
 
 import sympy as sp
 
-from derive.core.notation.latex import escaped, latex
+from derive.core.notation.latex import escaped, flowing_latex, latex
 from derive.core.notation.plain import plain
 
 WIDTH = 100
+_MOST_MARKS_SHRUNK = 130
 
 _PREAMBLE = r"""\documentclass[11pt]{article}
 \usepackage[a4paper,margin=2.2cm]{geometry}
@@ -19,6 +20,7 @@ _PREAMBLE = r"""\documentclass[11pt]{article}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{0.6ex}
 \sloppy
+\raggedright
 """
 # Each fragment defines \fitted itself, so that it can be pasted into another document.
 _FITTED = r"""\providecommand{\fitted}[1]{\[\sbox0{$\displaystyle#1$}\ifdim\wd0>\linewidth
@@ -109,8 +111,25 @@ def latex_equations(equations: Sequence[Equation]) -> str:
     return f"\\begin{{aligned}}\n{rows}\n\\end{{aligned}}"
 
 
+def _width(equation: Equation) -> int:
+    """Roughly, in marks. Cases stand one above the other."""
+    text = re.sub(
+        r"\\(left|right|frac|displaystyle|mathrm|text|,)|[{}_^ ]", "", latex_equations([equation])
+    )
+    return max(len(re.sub(r"\\[a-z]+", "x", row)) for row in text.split("\\\\"))
+
+
 def latex_display(equations: Sequence[Equation]) -> str:
-    return f"\\fitted{{{latex_equations(equations)}}}"
+    """What is a little too wide is shrunk, and what is far too wide flows over several lines."""
+    if max(map(_width, equations)) <= _MOST_MARKS_SHRUNK:
+        return f"\\fitted{{{latex_equations(equations)}}}"
+    if len(equations) > 1:
+        return "\n".join(latex_display([equation]) for equation in equations)
+    (equation,) = equations
+    sides = " = ".join(flowing_latex(x) for x in (equation.left, equation.right) if x is not None)
+    when = "" if equation.when == sp.true else f", \\quad {latex(equation.when)}"
+    lines = (sides + when).replace(" + ", "\n+ ")
+    return f"\\begin{{quote}}\\raggedright\\lineskiplimit3pt\\lineskip3pt$\\displaystyle {lines}$\\end{{quote}}"
 
 
 def latex_steps(steps: Sequence[Displayed]) -> str:

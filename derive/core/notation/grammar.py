@@ -43,7 +43,7 @@ _TYPOGRAPHY = str.maketrans(
 )
 _HINTS = {
     "!": "write factorial(n)",
-    "\\": "LaTeX is not read here; write the plain syntax, such as lam/(mu - lam)",
+    "\\": "LaTeX is read only in a claim and in [let]; here write the plain syntax, such as lam/mu",
     "=": "write == to compare",
     ",": "a decimal is written with a point",
 }

@@ -6,7 +6,7 @@ import unicodedata
 import sympy as sp
 
 from derive.core.expressions import BINDING, BOUND, Binder
-from derive.core.notation.layout import is_measure
+from derive.core.notation.layout import fraction, is_measure, is_negative
 from derive.core.notation.names import GREEK
 from derive.core.notation.printer import EntryOf, Largest, PlaceOfLargest, Printer, Rate
 
@@ -24,6 +24,7 @@ _CUSTOMARY = {
     "Wq_tail": "q",
 }
 _OF_A_REAL = {"F", "G", "H", "H'", "q"}
+_LONGEST_UNBROKEN_WORD, _LONGEST_UNBROKEN_FORMULA = 22, 200
 _RELATIONS = {"<=": "\\le", ">=": "\\ge", "==": "=", "!=": "\\ne"}
 _TALL = re.compile(r"\\(frac|sum|prod|int|binom|begin)")
 _ESCAPES = {
@@ -53,7 +54,18 @@ def latex(expr: sp.Basic) -> str:
 
 def escaped(text: str) -> str:
     """Text that stays text. A character that pdflatex has no glyph for shows as its code point."""
-    return "".join(map(_escaped_character, unicodedata.normalize("NFC", " ".join(text.split()))))
+    return " ".join(map(_breakable, unicodedata.normalize("NFC", text).split()))
+
+
+def _breakable(word: str) -> str:
+    parts = list(map(_escaped_character, word))
+    is_long = len(word) > _LONGEST_UNBROKEN_WORD or "U+" in "".join(parts)
+    return ("\\allowbreak%\n" if is_long else "").join(parts)
+
+
+def flowing_latex(expr: sp.Basic) -> str:
+    """For use within a paragraph, where a long formula can break across lines."""
+    return _Flowing().print(expr)
 
 
 def _escaped_character(character: str) -> str:
@@ -150,7 +162,20 @@ class _Latex(Printer):
         if isinstance(expr, sp.Integral):
             return f"\\int_{{{low}}}^{{{high}}} {self.operand(expr.function)}\\,d{index}"
         sign = "\\sum" if isinstance(expr, sp.Sum) else "\\prod"
-        return f"{sign}_{{{index}={low}}}^{{{high}}} {self.operand(expr.function)}"
+        # A last factor without the index would seem to stand after the product.
+        above, below = fraction(expr.function)
+        is_open = (
+            isinstance(expr, sp.Product)
+            and len(above) > 1
+            and (not below or any(map(is_measure, above)))
+        )
+        is_open = is_open and not above[-1].has(expr.limits[0][0])
+        body = (
+            self.grouped(expr.function)
+            if is_open or is_negative(expr.function)
+            else self.operand(expr.function)
+        )
+        return f"{sign}_{{{index}={low}}}^{{{high}}} {body}"
 
     def cases(self, expr: sp.Piecewise) -> str:
         rows = (
@@ -224,3 +249,34 @@ class _Latex(Printer):
         if not arguments:
             return head
         return f"{head}\\left({inner}\\right)" if _TALL.search(inner) else f"{head}({inner})"
+
+
+class _Flowing(_Latex):
+    """TeX breaks a line at a sign, but not within a fraction or between stretched brackets."""
+
+    def _is_long(self, expr: sp.Basic) -> bool:
+        return len(_Latex().text(expr)) > _LONGEST_UNBROKEN_FORMULA
+
+    def grouped(self, expr: sp.Basic) -> str:
+        return f"\\Bigl({self.text(expr)}\\Bigr)" if self._is_long(expr) else _Latex().grouped(expr)
+
+    def quotient(self, above: list[sp.Expr], below: list[sp.Expr]) -> str:
+        if not any(self._is_long(sp.Mul(*side, evaluate=False)) for side in (above, below)):
+            return _Latex().quotient(above, below)
+        top, bottom = (
+            "\\allowbreak ".join(self._side_by_side([x]) for x in side) for side in (above, below)
+        )
+        bottom = bottom if len(below) == 1 else f"\\Bigl[{bottom}\\Bigr]"
+        return f"{top or 1}\\mathbin{{\\Big/}}{bottom}" if below else top
+
+    def cases(self, expr: sp.Piecewise) -> str:
+        rows = (
+            self.text(value)
+            + (
+                "\\quad\\text{otherwise}"
+                if when == sp.true
+                else f"\\quad\\text{{if }} {self.text(when)}"
+            )
+            for value, when in expr.args
+        )
+        return "\\Bigl\\{" + ";\\quad\\allowbreak ".join(rows) + "\\Bigr\\}"

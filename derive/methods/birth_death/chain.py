@@ -59,6 +59,13 @@ class Chain:
         ]
 
 
+def require_falls(chain: Chain, facts: Facts) -> None:
+    """A state that cannot be left downwards makes those below it transient."""
+    for first, _, rate in pieces(substitute(chain.death, {n: k}), sp.S.One, chain.size, facts):
+        if rate == 0 or substitute(rate, {k: first}) == 0:
+            raise DomainError(f"a death rate is not positive: it is 0 at n = {plain(first)}")
+
+
 def limiting_ratio(chain: Chain, facts: Facts) -> sp.Expr | None:
     """The limit of the ratio of successive weights; None if it involves an unknown function."""
     ratio = pieces(chain.ratio(k), sp.S.Zero, sp.oo, facts)[-1][2]

@@ -6,17 +6,24 @@ from derive.core.domain import Domain
 from derive.core.model import Model
 from derive.core.parameters import n
 from derive.core.quantity import Lookup, Measure, Quantity
-from derive.methods.birth_death.chain import Chain
+from derive.methods.birth_death.chain import Chain, require_falls
 from derive.methods.birth_death.equations import birth_rate, death_rate, drift
 from derive.methods.birth_death.solution import Solution
 from derive.methods.states import DISTRIBUTION_AT_T, P0, P, dp_dt
 
 
 class BirthDeathModel(Model):
+    method = "the birth-death method"
     _chain: Chain
 
     def _solve(self, domain: Domain) -> Solution:
-        return Solution(self._chain, domain)
+        return solved(self._chain, domain)
+
+
+def solved(chain: Chain, domain: Domain) -> Solution:
+    shaped = domain.structure
+    require_falls(chain.mapped(shaped.specialised), shaped.facts)
+    return Solution(chain, domain)
 
 
 def mean(

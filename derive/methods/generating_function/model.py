@@ -16,11 +16,16 @@ from derive.methods.states import DISTRIBUTION_AT_T, P0, P, dp_dt, p
 
 
 class GeneratingFunctionModel(Model):
+    method = "generating functions"
     _chain: Chain
 
     def _solve(self, domain: Domain) -> Solution:
-        self._chain.require_solvable()
-        return (OuterRoot if has_outer_root(self._chain) else InnerRoots)(self._chain, domain)
+        return solved(self._chain, domain)
+
+
+def solved(chain: Chain, domain: Domain) -> Solution:
+    chain.require_solvable()
+    return (OuterRoot if has_outer_root(chain) else InnerRoots)(chain, domain)
 
 
 def has_outer_root(chain: Chain) -> bool:

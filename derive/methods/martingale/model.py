@@ -36,6 +36,7 @@ _u = positive("u")
 
 
 class MartingaleModel(Model):
+    method = "martingales"
     _process: Process
 
     def _solve(self, domain: Domain) -> Stopping:

@@ -135,6 +135,7 @@ class Solution:
 
 
 class MatrixAnalyticModel(Model):
+    method = "the matrix-analytic method"
     _is_shaped_by_its_law = True
 
     def _solve(self, domain: Domain) -> Solution:

@@ -52,6 +52,7 @@ class Solution:
 
 
 class RenewalModel(Model):
+    method = "renewal equations"
     _is_shaped_by_its_law = True
 
     def _solve(self, domain: Domain) -> Solution:

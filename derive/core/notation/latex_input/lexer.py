@@ -1,0 +1,187 @@
+"""Cuts LaTeX into tokens. It knows which names are functions, so the grammar has no choice to make."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from lark import Token
+
+from derive.core import limits
+from derive.core.notation.latex_input.names import Vocabulary, base
+from derive.core.notation.latex_input.source import Misread
+
+_SKIPPED = re.compile(
+    r"(?:\s|~|\\[,;:! ]|\\(?:left|right)\s*\.|\\hspace\*?\{[^{}]*\}"
+    r"|\\(?:q?quad|left|right|middle|[bB]igg?[lrm]?|(?:display|text)style|(?:no)?limits|allowbreak|thinspace)(?![A-Za-z]))+"
+)
+# In the order in which they are tried: the pattern, the token's type, and its value.
+_FIXED = [
+    (r"\\[dtc]?frac", "FRAC", ""),
+    (r"\\[dt]?binom", "BINOM", ""),
+    (r"\\over", "OVER", ""),
+    (r"\\choose", "CHOOSE", ""),
+    (r"\\sqrt|√", "SQRT", ""),
+    (r"\\sum|∑", "BIG", "sum"),
+    (r"\\prod|∏", "BIG", "product"),
+    (r"\\int|∫", "INTEGRAL", ""),
+    (r"\\exp|exp(?=\s*(?:\\left)?\()", "BUILTIN", "exp"),
+    (r"\\ln|\\log", "BUILTIN", "log"),
+    (r"\\min|min(?=\s*(?:\\left)?\()", "BUILTIN", "min"),
+    (r"\\max|max(?=\s*(?:\\left)?\()", "BUILTIN", "max"),
+    (r"\\infty|∞", "NUMBER", "inf"),
+    (r"\\cdot|\\times|\\ast|[*×·⋅]", "TIMES", "*"),
+    (r"/|\\div|÷", "TIMES", "/"),
+    (r"\+", "SIGN", "+"),
+    (r"[-−–]", "SIGN", "-"),
+    (r"\\leq?|\\leqslant|≤|<=", "RELATION", "<="),
+    (r"\\geq?|\\geqslant|≥|>=", "RELATION", ">="),
+    (r"\\neq?|≠", "RELATION", "!="),
+    (r"<|\\lt", "RELATION", "<"),
+    (r">|\\gt", "RELATION", ">"),
+    (r"=", "RELATION", "=="),
+    (r"\\begin\{d?cases\}", "CASES", ""),
+    (r"\\end\{d?cases\}", "END", ""),
+    (r"\\\\(?:\s*\[[0-9. a-z]*\])?", "ROW", ""),
+    (r"(?:,\s*)?&(?:\s*\\(?:text|mbox)\s*\{\s*(?:if|for)\s*\})?", "COLUMN", ""),
+    (r"\\(?:text|mbox)\s*\{\s*(?:otherwise|else)\s*\.?\}", "OTHERWISE", ""),
+    (r"\\text\s*\{\s*and\s*\}", "LOGIC", "and"),
+    (r"\\text\s*\{\s*or\s*\}", "LOGIC", "or"),
+    (r"\(", "OPEN", "("),
+    (r"\[|\\lbrack", "OPEN", "["),
+    (r"\\\{|\\lbrace", "OPEN", "{"),
+    (r"\\lfloor|⌊", "OPEN", "floor"),
+    (r"\\lvert", "OPEN", "abs"),
+    (r"\)", "CLOSE", "("),
+    (r"\]|\\rbrack", "CLOSE", "["),
+    (r"\\\}|\\rbrace", "CLOSE", "{"),
+    (r"\\rfloor|⌋", "CLOSE", "floor"),
+    (r"\\rvert", "CLOSE", "abs"),
+    (r"\||\\vert", "BAR", "abs"),
+    (r"\^\s*(?:\+|\{\s*\+\s*\})", "POSITIVE_PART", ""),
+    (r"\^", "CARET", ""),
+    (r"_", "UNDER", ""),
+    (r"\{", "LEFT", ""),
+    (r"\}", "RIGHT", ""),
+    (r"!", "BANG", ""),
+    (r",", "COMMA", ""),
+]
+# A command ends where its letters do, so \le is not the start of \left.
+_PATTERNS = [
+    (re.compile(re.sub(r"(\\\\[A-Za-z\[\]?]+)(?=\||$)", r"\1(?![A-Za-z])", pattern)), kind, value)
+    for pattern, kind, value in _FIXED
+]
+_NUMBER = re.compile(r"[0-9]+(?:\.[0-9]+)?|\.[0-9]+")
+_RAISED = re.compile(r"[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+_INDEX = re.compile(
+    r"(?:\\sum|\\prod|[∑∏])(?:\s|\\(?:no)?limits|\^\s*(?:\{[^{}]*\}|\\[a-z]+|\w))*_\s*\{\s*"
+)
+_DIFFERENTIAL = re.compile(r"(?:d|\\mathrm\s*\{d\})\s*")
+_ENDS_AN_OPERAND = {"NUMBER", "NAME", "CLOSE", "RIGHT", "BANG", "POSITIVE_PART"}
+_TAKES_ARGUMENTS = {"FRAC": 2, "BINOM": 2, "SQRT": 1, "CARET": 1, "UNDER": 1}
+
+
+def _bound_letters(text: str) -> tuple[set[str], set[str]]:
+    """Those of sums and products, and those of integrals."""
+    indices = {found[0] for match in _INDEX.finditer(text) if (found := base(text, match.end()))}
+    marks = _DIFFERENTIAL.finditer(text) if re.search(r"\\int|∫", text) else ()
+    after = (match.end() for match in marks if not text[: match.start()][-1:].isalpha())
+    return indices, {found[0] for end in after if (found := base(text, end))}
+
+
+class Lexer:
+    def __init__(self, text: str, start: int, end: int, names: Mapping[str, Any]) -> None:
+        # The printer braces a starred name so that more can follow it.
+        text = re.sub(r"\{(\\?[A-Za-z]+\^\*)\}", r" \1 ", text[:end])
+        self._text, self._position = text, start
+        indices, self._variables = _bound_letters(text[start:])
+        self._vocabulary = Vocabulary(names, indices | self._variables)
+        self._previous, self._open, self._integrals = "", [""], 0
+        # For each open brace, the arguments that a command there still waits for.
+        self._awaited = [0]
+
+    def __iter__(self) -> Iterator[Token]:
+        while True:
+            if skipped := _SKIPPED.match(self._text, self._position):
+                self._position = skipped.end()
+            if (start := self._position) >= len(self._text):
+                return
+            for kind, value in self._next():
+                self._track(kind, value)
+                yield Token(kind, value, start_pos=start)
+
+    def _track(self, kind: str, value: str) -> None:
+        self._previous = kind
+        if kind in ("LEFT", "NUMBER", "NAME") and self._awaited[-1]:
+            self._awaited[-1] -= 1
+        if kind in _TAKES_ARGUMENTS:
+            self._awaited[-1] = _TAKES_ARGUMENTS[kind]
+        if kind in ("LEFT", "OPEN", "CASES"):
+            if len(self._open) > limits.DEEPEST_NESTING:
+                raise Misread(
+                    self._position - 1,
+                    f"the expression is nested more than {limits.DEEPEST_NESTING} deep",
+                )
+            self._awaited.append(0)
+            self._open.append(value if kind == "OPEN" else kind)
+        if kind in ("RIGHT", "CLOSE", "END") and len(self._open) > 1:
+            self._awaited.pop()
+            self._open.pop()
+        self._integrals += (kind == "INTEGRAL") - (kind == "DIFFERENTIAL")
+
+    def _next(self) -> list[tuple[str, str]]:
+        text, start, is_argument = self._text, self._position, bool(self._awaited[-1])
+        if number := _NUMBER.match(text, start):
+            if is_argument and self._awaited[-1] == 1 and len(number[0]) > 1:
+                raise Misread(
+                    start,
+                    f"only the first digit of {number[0]} belongs here; put braces round what is meant",
+                )
+            self._position = start + 1 if is_argument else number.end()
+            return [("NUMBER", text[start : self._position])]
+        if raised := _RAISED.match(text, start):
+            self._position, digits = raised.end(), raised[0].translate(_LOWERED)
+            if not re.fullmatch(r"-?[0-9]+", digits):
+                raise Misread(start, "this exponent is not a number")
+            return [("CARET", ""), ("NUMBER", f"({digits})")]
+        if variable := self._differential():
+            return [("DIFFERENTIAL", variable)]
+        for pattern, kind, value in _PATTERNS:
+            if match := pattern.match(text, start):
+                self._position = match.end()
+                if kind == "BAR":
+                    closes = self._open[-1] == "abs" and self._previous in _ENDS_AN_OPERAND
+                    kind = "CLOSE" if closes else "OPEN"
+                # Outside a list of cases, these only align the lines.
+                return (
+                    []
+                    if kind in ("ROW", "COLUMN") and "CASES" not in self._open
+                    else [(kind, value)]
+                )
+        if (name := self._vocabulary.at(text, start, bare=is_argument)) is None:
+            found = re.compile(r"\\[A-Za-z]+|\\?.", flags=re.DOTALL).match(text, start)
+            word = found[0][:30] if found else ""
+            if "dots" in word or word in (".", "…", "⋯"):
+                raise Misread(start, "dots would have to be guessed at; write a \\sum or a \\prod")
+            raise Misread(
+                start, f"{word if word.isprintable() else 'this character'} is not understood"
+            )
+        self._position = name.end
+        return [("FUNCTION" if name.arity else "NAME", name.name)]
+
+    def _differential(self) -> str | None:
+        mark = _DIFFERENTIAL.match(self._text, self._position) if self._integrals else None
+        if (
+            mark is None
+            or (found := base(self._text, mark.end())) is None
+            or found[0] not in self._variables
+        ):
+            return None
+        if (
+            mark[0][0] == "d"
+            and self._vocabulary.knows("d")
+            and not self._text[: self._position].rstrip().endswith("\\,")
+        ):
+            return None
+        self._position = found[1]
+        return found[0]

@@ -1,0 +1,108 @@
+"""The node that stands for a stationary mean until the chain's parameters have numbers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy as sp
+from flint import ctx, fmpq
+
+from derive.core.errors import DeriveError
+from derive.core.expressions import Computed, substitute
+from derive.core.laws.law import Recipe
+from derive.methods.finite_chain.definition import Definition
+from derive.methods.finite_chain.exploration import OverStates, State, StateSpace, Values, explored
+from numeric.errors import Undefined
+from numeric.evaluator import evaluator
+from numeric.finite.stationary import stationary_weights
+from numeric.memo import memo
+from numeric.scalars import ZERO, Number, as_integer, is_exact, shortened
+
+
+@memo(4)
+def _solved(
+    definition: Definition, exact: Values, inexact: tuple[tuple[sp.Symbol, Number], ...], bits: int
+) -> tuple[StateSpace, list[Number], Number]:
+    if loose := {symbol for symbol, _ in inexact} & set(definition.shaping):
+        raise Undefined(f"{min(map(str, loose))} shapes the chain, so it must be a rational number")
+    try:
+        space = explored(definition, exact)
+    except DeriveError as error:
+        raise Undefined(str(error)) from None
+    point = dict(inexact)
+    if not all(evaluator(condition.holds)(point) for condition in space.conditions):
+        raise Undefined("a rate is negative")
+    rates = {rate: evaluator(rate)(point) for rate in space.rates}
+    weights = stationary_weights(
+        [{target: rates[rate] for target, rate in row.items()} for row in space.rows]
+    )
+    return space, weights, _total(weights)
+
+
+def _total(terms: Any) -> Number:
+    total = ZERO
+    for term in terms:
+        total = shortened(total + term)
+    return total
+
+
+@dataclass(frozen=True)
+class Stationary:
+    """The mean of ``of``; or if that is None, the probability of the state that the last arguments give."""
+
+    definition: Definition
+    symbols: tuple[sp.Symbol, ...]
+    of: sp.Expr | None
+    formula_at: Callable[[State], sp.Expr] | None = field(default=None, repr=False, compare=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Stationary, (self.definition, self.symbols, self.of)
+
+    def __call__(self, *numbers: Number) -> Number:
+        point = dict(zip(self.symbols, numbers, strict=False))
+        own = [(symbol, point[symbol]) for symbol in self.definition.parameters]
+        exact = tuple((symbol, sp.Rational(int(x.p), int(x.q))) for symbol, x in own if is_exact(x))
+        space, weights, total = _solved(
+            self.definition, exact, tuple(item for item in own if not is_exact(item[1])), ctx.prec
+        )
+        if self.of is None:
+            position = space.positions.get(tuple(map(as_integer, numbers[len(self.symbols) :])))  # type: ignore[arg-type]
+            return ZERO if position is None else weights[position] / total
+        evaluate = evaluator(self.of)
+        value = OverStates(
+            self.of,
+            self.definition.symbols,
+            lambda at: evaluate(point | {s: fmpq(x) for s, x in at.items()}),
+        )
+        return (
+            _total(
+                weight * value(state) for state, weight in zip(space.states, weights, strict=True)
+            )
+            / total
+        )
+
+
+class ChainValue(Computed):
+    """Its arguments are a recipe, the values of the chain's parameters, and for P a state."""
+
+    @classmethod
+    def eval(cls, recipe: Recipe, *arguments: sp.Expr) -> sp.Expr | None:
+        function: Any = recipe.function
+        state = arguments[len(function.symbols) :]
+        if function.formula_at is None or not all(x.is_Integer for x in state):
+            return None
+        return substitute(
+            function.formula_at(tuple(map(int, state))),
+            dict(zip(function.symbols, arguments, strict=False)),
+        )
+
+    @property
+    def name(self) -> str:
+        return self.args[0].label
+
+    @property
+    def shown_arguments(self) -> tuple[sp.Expr, ...]:
+        return self.args[1 + len(self.args[0].function.symbols) :]
+
+    def enclose(self, value_of: Callable[..., Number]) -> Number:
+        return self.args[0].function(*map(value_of, self.args[1:]))

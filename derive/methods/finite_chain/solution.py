@@ -1,0 +1,205 @@
+"""A finite chain's measures: formulas while they are small enough, and numbers at any size."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import sympy as sp
+
+from derive.core.algebra.polynomials import Stuck
+from derive.core.derivation import Identity, Step
+from derive.core.domain import Domain
+from derive.core.errors import DomainError
+from derive.core.expressions import UNDEFINED, substitute, sum_over
+from derive.core.laws.law import Recipe
+from derive.core.notation.display import Equation
+from derive.core.parameters import sequence
+from derive.core.quantity import Quantity, Route
+from derive.methods.finite_chain.definition import Definition
+from derive.methods.finite_chain.exploration import State, StateSpace, explored, formula_over_states
+from derive.methods.finite_chain.formulas import Formulas
+from derive.methods.finite_chain.numbers import ChainValue, Stationary
+from numeric.errors import OutOfReach
+
+P = sequence("P")
+MOST_STATES_IN_FORMULAS = 250
+_MOST_STATES_SHOWN = 8
+_MOST_TERMS_COMPILED = 500
+
+
+class Solution:
+    def __init__(self, definition: Definition, means: Iterable[sp.Expr], domain: Domain) -> None:
+        self._definition, self._means, self._symbols = definition, list(means), definition.symbols
+        self._values = {
+            symbol: x for symbol, x in domain.values.items() if isinstance(symbol, sp.Symbol)
+        }
+        self._unshaped = [x for x in definition.shaping if not self._values.get(x, x).is_number]
+        given = tuple((x, self._values[x]) for x in definition.parameters if x in self._values)
+        self.space: StateSpace | None = None if self._unshaped else explored(definition, given)
+        self.domain = domain.extended(conditions=self.space.conditions if self.space else ())
+        self._why_no_formula = (
+            f"give a value for {', '.join(map(str, self._unshaped))}, on which the states depend"
+        )
+
+    def _over_states(self, of: sp.Expr) -> list[sp.Expr]:
+        assert self.space is not None
+        return list(
+            map(formula_over_states(substitute(of, self._values), self._symbols), self.space.states)
+        )
+
+    @cached_property
+    def _formulas(self) -> Formulas | None:
+        if self.space is None:
+            return None
+        self._why_no_formula = f"it would be too large, with {len(self.space.states):,} states; give more parameters numbers"
+        if len(self.space.states) > MOST_STATES_IN_FORMULAS:
+            return None
+        values = {
+            value
+            for of in self._means
+            for value in self._over_states(of)
+            if not value.has(*UNDEFINED)
+        }
+        try:
+            found = Formulas(self.space, list(values))
+            return found if found.weights else None
+        except (OutOfReach, Stuck):
+            return None
+
+    def _node(
+        self, name: str, of: sp.Expr | None, *state: sp.Expr, with_formulas: bool = False
+    ) -> sp.Expr:
+        extra = () if of is None else of.free_symbols - set(self._symbols)
+        symbols = tuple(sorted({*self._definition.parameters, *extra}, key=sp.default_sort_key))
+        function = Stationary(
+            self._definition, symbols, of, self._probability if with_formulas else None
+        )
+        key = f"{function} {self._values if with_formulas else ''}"
+        return ChainValue(Recipe(name, function, key=key), *symbols, *state)
+
+    def _probability(self, state: State) -> sp.Expr:
+        assert self._formulas is not None and self.space is not None
+        return self._formulas.mean([sp.Integer(int(other == state)) for other in self.space.states])
+
+    def _summed(self, term: sp.Expr) -> sp.Expr:
+        for variable in reversed(self._definition.variables):
+            term = sum_over(term, variable.symbol, variable.low, variable.high)
+        return term
+
+    def _balance(self, state: State) -> Equation:
+        assert self.space is not None
+        here = self.space.positions[state]
+        inflows = (
+            row[here] * P(*other)
+            for other, row in zip(self.space.states, self.space.rows, strict=True)
+            if here in row
+        )
+        return Equation(sp.Add(*self.space.rows[here].values()) * P(*state), sp.Add(*inflows))
+
+    @cached_property
+    def _steps(self) -> list[Step]:
+        here, rate = P(*self._symbols), sequence("rate")
+        moves = [
+            Equation(rate(*move.to), move.rate, move.when) for move in self._definition.transitions
+        ]
+        names = ", ".join(map(str, self._symbols))
+        rules = Step(
+            f"The chain is finite. From the state ({names}) it moves to these states, at these rates.",
+            tuple(moves),
+            self.domain,
+        )
+        normalisation = Equation(self._summed(here), sp.S.One)
+        if self.space is None:
+            return [
+                rules,
+                Step(
+                    "Its balance equations are solved for each size.", (normalisation,), self.domain
+                ),
+            ]
+        states, formulas = sorted(self.space.states), self._formulas
+        transient = (
+            f" The other {self.space.transient:,} that it reaches are transient, and have probability 0."
+            * bool(self.space.transient)
+        )
+        is_small = len(states) <= _MOST_STATES_SHOWN
+        balance = Step(
+            f"It has one closed class, of {len(states):,} states.{transient} In each, the flow out equals the flow in"
+            + ("." if is_small else "; these are the first equations."),
+            (*map(self._balance, states if is_small else states[:3]), normalisation),
+            self.domain,
+        )
+        if formulas is None:
+            first = self._balance(states[0])
+            numbers = {P: sp.Lambda(self._symbols, self._node("P", None, *self._symbols))}
+            sides = [substitute(side, numbers) + 1 for side in (first.left, first.right)]
+            solved = Step(
+                "The equations are solved in numbers, with a proved bound on the error.",
+                (first,),
+                self.domain,
+                lambda: [Identity(sides[0], sides[1])],
+                "the first of them holds",
+            )
+            return [rules, balance, solved]
+        shown = states if is_small else states[:1] * (len(states) <= 3 * _MOST_STATES_SHOWN)
+        solved = Step(
+            "Eliminating the states one by one gives each probability as a rational function of the rates.",
+            (
+                *(Equation(P(*state), self._probability(state)) for state in shown),
+                *[normalisation] * (not shown),
+            ),
+            Domain(()),
+            lambda: [Identity(sp.Integer(formulas.unbalanced_states()), sp.S.Zero)],
+            "substitution into every balance equation leaves zero",
+        )
+        return [rules, balance, solved]
+
+    def distribution(self) -> Quantity:
+        ranges = ((v.symbol >= v.low) & (v.symbol <= v.high) for v in self._definition.variables)
+        found = Quantity(
+            P(*self._symbols),
+            self._node("P", None, *self._symbols, with_formulas=self._formulas is not None),
+            support=sp.And(*ranges),
+            closing_steps=lambda: self._steps,
+        )
+        return replace(
+            found,
+            no_formula=self._why_no_formula
+            if self._formulas is None
+            else "P needs numbers between its brackets",
+        )
+
+    def mean(self, symbol: sp.Symbol, of: sp.Expr) -> Quantity:
+        definition, numbers = self._summed(of * P(*self._symbols)), self._node(symbol.name, of)
+
+        def steps() -> list[Step]:
+            return [
+                *self._steps,
+                Step(
+                    f"The stationary mean called {symbol}.",
+                    (Equation(symbol, definition),),
+                    self.domain,
+                ),
+            ]
+
+        if self._formulas is None:
+            return Quantity(
+                symbol,
+                numbers,
+                definition=definition,
+                no_formula=self._why_no_formula,
+                closing_steps=steps,
+            )
+        assert self.space is not None
+        values = self._over_states(of)
+        for state, value in zip(self.space.states, values, strict=True):
+            if value.has(*UNDEFINED):
+                raise DomainError(
+                    f"{symbol} is undefined in the state {self._definition.named(state)}"
+                )
+        found = Quantity(symbol, self._formulas.mean(values), is_reduced=True, closing_steps=steps)
+        if (
+            sum(len(part.as_base_exp()[0].args) for part in sp.Mul.make_args(found.body))
+            <= _MOST_TERMS_COMPILED
+        ):
+            return found
+        return replace(found, stable_form=numbers, stable_route=lambda: Route(numbers))

@@ -1,0 +1,102 @@
+"""A chain of one variable with fixed steps, restated for the birth-death and transform methods."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import sympy as sp
+
+from derive.core.errors import InputError
+from derive.core.expressions import cases, substitute
+from derive.core.parameters import Condition, n, shown
+from derive.methods.birth_death import chain as birth_death
+from derive.methods.finite_chain.definition import Definition
+from derive.methods.generating_function import chain as transform
+
+
+@dataclass(frozen=True)
+class _Move:
+    """By ``size``; with ``stops_at_zero``, no further than that. ``rate`` is 0 where it may not occur."""
+
+    size: sp.Expr
+    rate: sp.Expr
+    stops_at_zero: bool
+
+
+@dataclass(frozen=True)
+class OneVariable:
+    symbol: sp.Symbol
+    high: sp.Expr
+    moves: tuple[_Move, ...]
+
+    def in_n(self, expr: sp.Expr) -> sp.Expr:
+        return substitute(expr, {self.symbol: n})
+
+    @property
+    def is_birth_death(self) -> bool:
+        return {move.size for move in self.moves} == {-1, 1}
+
+    def _rate(self, size: sp.Expr) -> sp.Expr:
+        return sp.Add(*(move.rate for move in self.moves if move.size == size))
+
+    @property
+    def birth_death(self) -> birth_death.Chain:
+        return birth_death.Chain(self._rate(sp.S.One), self._rate(sp.S.NegativeOne), self.high)
+
+    @property
+    def jumps(self) -> transform.Chain:
+        sizes = dict.fromkeys(move.size for move in self.moves)
+        return transform.Chain(tuple(transform.Jump(size, self._rate(size)) for size in sizes))
+
+    def conditions(self) -> Iterator[Condition]:
+        """No rate is negative, and no step leaves the range."""
+        for number, move in enumerate(self.moves, start=1):
+            yield Condition(
+                move.rate >= 0,
+                f"transition {number} has a negative rate",
+                over=(sp.S.Zero, self.high),
+            )
+            if move.size.is_negative and not move.stops_at_zero:
+                edge = [sp.Integer(state) for state in range(-move.size)]
+            else:
+                edge = [self.high] if move.size.is_positive and self.high is not sp.oo else []
+            for state in edge:
+                problem = (
+                    f"transition {number} leaves the declared range: from the state "
+                    f"({self.symbol} = {shown(state)}) it leads to ({self.symbol} = {shown(state + move.size)})"
+                )
+                yield Condition(
+                    sp.Eq(substitute(move.rate, {n: state}), 0), problem, goes_without_saying=True
+                )
+
+
+def one_variable(definition: Definition) -> OneVariable:
+    """Raises InputError with the reason if the chain is not of this kind."""
+    variable, *others = definition.variables
+    if others:
+        raise InputError(f"it has the other variable {others[0].symbol}")
+    if variable.low != 0:
+        raise InputError("its range does not start at 0")
+    if "n" in {symbol.name for symbol in definition.parameters}:
+        raise InputError("a parameter is named n, which these methods keep for the state")
+    moves = []
+    for number, move in enumerate(definition.transitions, start=1):
+        (target,) = move.to
+        stops = isinstance(target, sp.Max) and len(target.args) == 2 and 0 in target.args
+        size = sp.expand((sp.Add(*target.args) if stops else target) - variable.symbol)
+        if size.has(variable.symbol) or not size.is_integer:
+            raise InputError(f"the size of transition {number} is not a fixed whole number")
+        if not (
+            size.is_positive
+            or (
+                size.is_negative
+                and (stops or (size.is_Integer and size >= -transform.LONGEST_JUMP))
+            )
+        ):
+            raise InputError(
+                f"transition {number} is not a bounded step up or down; write one down as max({variable.symbol} - B, 0)"
+            )
+        rate = substitute(
+            cases([(move.rate, move.when), (sp.S.Zero, sp.true)]), {variable.symbol: n}
+        )
+        moves.append(_Move(size, rate, stops))
+    return OneVariable(variable.symbol, variable.high, tuple(moves))

@@ -1,0 +1,59 @@
+"""Finds a model by its name, or reads it from a model file. docs/model-files.md has the format."""
+
+import os
+from pathlib import Path
+
+from derive.core.errors import InputError, located
+from derive.core.model import Model
+from derive.core.parameters import Value
+from derive.core.text_file import resolved
+from derive.models import named_model
+from derive.models.own_markov_chain import MarkovChain
+from derive.reading.toml_file import line_at, read_toml, with_format, with_keys
+
+FORMAT_VERSION = 1
+_KEYS = ("format", "name", "parameters", "state", "start", "transition", "measures")
+
+
+def model_path(name: object) -> Path | None:
+    """None for what is meant as a built-in model's name."""
+    if isinstance(name, os.PathLike):
+        return resolved(os.fspath(name))
+    if not isinstance(name, str):
+        return None
+    is_file = name.lower().endswith(".toml") or ("." in name and os.path.isfile(resolved(name)))
+    return resolved(name) if is_file else None
+
+
+def model(name: str | os.PathLike[str], /, **parameters: Value) -> Model:
+    """The model of that name, in any letter case, or in that model file.
+
+    A parameter that is not given stays a symbol.
+
+    >>> print(model("M/M/1")["L"])
+    L = rho/(1 - rho)
+      rho = lam/mu
+    """
+    if (path := model_path(name)) is None:
+        return named_model(name, parameters)  # type: ignore[arg-type]
+    with located(str(name)):
+        document = with_format(read_toml(path), FORMAT_VERSION)
+        if "claim" in document:
+            raise InputError("this is a claims file; judge it with derive check")
+        entries = with_keys(document, _KEYS)
+        for key, example in (
+            ("state", '[state] with a line such as n = "0..K"'),
+            ("transition", "[[transition]]"),
+        ):
+            if key not in entries:
+                raise InputError(f"a model file needs {example}")
+        moves = entries["transition"]
+        return MarkovChain(
+            entries["state"],
+            [moves] if isinstance(moves, dict) else moves,
+            entries.get("parameters", []),
+            entries.get("measures"),
+            entries.get("start"),
+            line_at(entries, "name") or path.stem,
+            **parameters,
+        )

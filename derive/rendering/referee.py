@@ -1,0 +1,113 @@
+"""A report that a referee could send, in LaTeX or in Markdown.
+
+A claims file gets every claim, and the derivations as an appendix. The audit gets only what failed.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from derive.checking.verdict import Verdict
+from derive.core.derivation import Step
+from derive.core.notation import display
+from derive.core.notation.display import Equation
+from derive.core.notation.latex import escaped
+from derive.rendering.formats import latex_table, markdown_table
+from derive.rendering.section import CELL_HEADER, HEADER, Section
+
+_LEGEND = (
+    "A claim is proved if it reduces to the derived formula for all admissible parameters, and refuted if "
+    "the two certainly differ at the point shown. It is supported if no proof was found but they agree to 50 "
+    "digits wherever they were compared. The appendix derives the formulas from the model's definition."
+)
+
+
+@dataclass(frozen=True)
+class _Style:
+    text: Callable[[str], str]
+    heading: Callable[[str], str]
+    verbatim: Callable[[str], str]
+    equations: Callable[[Sequence[Equation]], str]
+    steps: Callable[[Sequence[Step]], str]
+    table: Callable[[Sequence[str], Sequence[Sequence[str]]], str]
+
+
+def _latex_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    shares = (0.12, 0.55, 0.25) if len(header) == 3 else (0.35, 0.17, 0.17, 0.17)
+    return latex_table(header, rows, "".join(f"p{{{share}\\linewidth}}" for share in shares))
+
+
+def _code_span(text: str) -> str:
+    fence = "`" * (1 + max(map(len, re.findall("`+", text)), default=0))
+    return f"{fence} {text} {fence}"
+
+
+_LATEX = _Style(
+    escaped,
+    lambda text: f"\\subsection*{{{escaped(text)}}}",
+    lambda text: f"{{\\raggedright\\ttfamily {escaped(text)}\\par}}",
+    lambda equations: "\n".join(display.latex_display([equation]) for equation in equations),
+    display.latex_steps,
+    _latex_table,
+)
+_MARKDOWN = _Style(
+    display.markdown_escaped,
+    lambda text: f"## {display.markdown_escaped(text)}",
+    _code_span,
+    display.markdown_display,
+    display.markdown_steps,
+    markdown_table,
+)
+
+
+def _claim(claim: Verdict, style: _Style) -> list[str]:
+    stated = (
+        f"{claim.measure} = {claim.claimed}"
+        if not claim._was_translated and not claim._is_martingale
+        else claim.claimed
+    )
+    blocks = [
+        style.heading(f"{claim.label}: {claim.verdict}"),
+        f"As written: {style.verbatim(claim._statement if claim._is_martingale else stated)}",
+    ]
+    if chain := claim._typeset():
+        measure = claim.formula._placed(claim.formula._quantity.symbol)
+        blocks += ["Read as:", style.equations([Equation(measure, part) for part in chain])]
+    elif claim._was_translated:
+        blocks.append(f"Read as: {style.verbatim(claim._statement)}")
+    blocks.append(style.text(" ".join(claim._findings)))
+    if claim.verdict == "refuted":
+        blocks += [claim._correction, style.equations(claim.formula._equations)]
+    return blocks
+
+
+def _blocks(section: Section, style: _Style) -> list[str]:
+    is_audit = section.id is not None
+    blocks = [f"{section.tally}.", *[_LEGEND] * (not is_audit), style.table(HEADER, section.rows)]
+    for claim in section.unproved if is_audit else section.listed:
+        blocks += _claim(claim, style)
+    summary, wrong = section.cells
+    blocks += [style.heading("Printed values"), summary] if summary else []
+    blocks += [style.table(CELL_HEADER, wrong)] if wrong else []
+    if not is_audit:
+        steps = {
+            (s.sentence, s.equations): s
+            for claim in section.claims
+            for s in claim.formula.derivation
+        }
+        blocks += (
+            [style.heading("Appendix: the derivation"), style.steps(list(steps.values()))]
+            if steps
+            else []
+        )
+    return blocks
+
+
+def latex(section: Section) -> str:
+    return "\n\n".join(_blocks(section, _LATEX))
+
+
+def markdown(section: Section) -> str:
+    return "\n\n".join(
+        [f"# {display.markdown_escaped(section.title)}", *_blocks(section, _MARKDOWN)]
+    )

@@ -1,0 +1,52 @@
+"""The order in which to eliminate the states, chosen to create few new transitions."""
+
+import heapq
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from numeric.errors import OutOfReach
+
+Rows = Sequence[Mapping[int, Any]]
+Progress = Callable[[int, int], None]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Each state to eliminate, with those that then lead to it; and the state that is left."""
+
+    steps: list[tuple[int, list[int]]]
+    last: int
+
+
+def plan(rows: Rows, most_updates: float) -> Plan:
+    """Always the state with the fewest paths through it (Markowitz's rule)."""
+    outs = [set(row) for row in rows]
+    ins: list[set[int]] = [set() for _ in rows]
+    for source, row in enumerate(rows):
+        for target in row:
+            ins[target].add(source)
+
+    def paths(state: int) -> int:
+        return len(ins[state]) * len(outs[state])
+
+    heap, left, steps = (
+        sorted((paths(state), state) for state in range(len(rows))),
+        set(range(len(rows))),
+        [],
+    )
+    while len(left) > 1:
+        cost, state = heapq.heappop(heap)
+        if state not in left or cost != paths(state):
+            continue
+        if (most_updates := most_updates - cost) < 0:
+            raise OutOfReach("the chain is too large to eliminate its states one by one")
+        left.remove(state)
+        steps.append((state, sorted(ins[state])))
+        for near, far, links in ((ins, outs, outs), (outs, ins, ins)):
+            for other in near[state]:
+                links[other] |= far[state]
+                links[other] -= {state, other}
+        for other in ins[state] | outs[state]:
+            heapq.heappush(heap, (paths(other), other))
+    return Plan(steps, left.pop())
