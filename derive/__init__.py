@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     )
     from derive.core.formula import Formula
     from derive.core.model import Model
+    from derive.deciding.optimum import Optimum, optimize
     from derive.models.balking_reneging import BalkingReneging
     from derive.models.batch_arrival import BatchArrival
     from derive.models.batch_service import BatchService
@@ -80,6 +81,7 @@ __all__ = [
     "MachineRepair",
     "MarkovChain",
     "Model",
+    "Optimum",
     "Simulation",
     "Step",
     "Verdict",
@@ -90,6 +92,7 @@ __all__ = [
     "check_file",
     "check_martingale",
     "model",
+    "optimize",
     "simulate",
 ]
 
@@ -112,6 +115,7 @@ _MODULES = {
     ),
     "core.formula": ("Formula",),
     "core.model": ("Model",),
+    "deciding.optimum": ("Optimum", "optimize"),
     "reading.model_file": ("model",),
 }
 
@@ -120,10 +124,9 @@ def __getattr__(name: str) -> Any:
     for module, names in _MODULES.items():
         if name in names:
             return getattr(importlib.import_module(f"derive.{module}"), name)
-    if name[:1].isupper() and name in (
-        classes := importlib.import_module("derive.models").classes()
-    ):
-        return classes[name]
+    for entry in importlib.import_module("derive.models").listings() if name in __all__ else ():
+        if entry.class_name == name:
+            return entry.load()
     raise AttributeError(f"module 'derive' has no attribute {name!r}")
 
 

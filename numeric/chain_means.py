@@ -13,6 +13,7 @@ import sympy as sp
 
 from numeric.bounded import ROUNDOFF, UNDERFLOW, Bounded, bounded
 from numeric.bridge import Tables, is_subtraction_free, lambdified
+from numeric.horner import MOST_COEFFICIENTS, Horner
 from numeric.series import MOST_TERMS
 
 _MOST_ROWS = 512  # this many mantissas, each at least 1/2, multiply without underflow
@@ -64,8 +65,11 @@ class ChainMeans:
         ratio = _state_function(self.ratio, arguments, tables)
         values = [_state_function(f, arguments, tables) for f in self.expressions[2:]]
         ends = lambdified([self.last, self.limit or sp.S.Zero], symbols, tables)
+        polynomials = self._as_polynomials(symbols, tables)
 
         def means(*inputs: Bounded) -> list[Bounded]:
+            if (quick := polynomials(inputs)) is not None:
+                return quick
             last, limit = (bounded(end).value for end in ends(*inputs))
             width = max((x.value.size for x in inputs), default=1)
             walk = _Walk(ratio, values, inputs, width)
@@ -73,6 +77,49 @@ class ChainMeans:
             return walk.means()
 
         return means
+
+    def _as_polynomials(
+        self, symbols: Sequence[sp.Symbol], tables: Tables
+    ) -> Callable[[Sequence[Bounded]], list[Bounded] | None]:
+        """If only a common factor of the ratios varies over the points, each sum is a polynomial in it."""
+        load, shape = self.ratio.as_independent(self.state, as_Add=False)
+        parts = [shape, *self.expressions[2:]]
+        if self.limit is not None or not is_subtraction_free(load):
+            return lambda inputs: None
+        fixed = [i for i, symbol in enumerate(symbols) if sp.Tuple(self.last, *parts).has(symbol)]
+        functions = [_state_function(part, [self.state, *symbols], tables) for part in parts]
+        last_of, load_of = (
+            lambdified([self.last], symbols, tables),
+            lambdified([load], symbols, {}, with_bounds=False),
+        )
+        known: dict[tuple[float, ...], Horner | None] = {}
+
+        def prepared(inputs: Sequence[Bounded]) -> Horner | None:
+            if (last := int(bounded(last_of(*inputs)[0]).value.item())) > MOST_COEFFICIENTS:
+                return None
+            states, rows = np.arange(last + 1.0), []
+            for function, used in zip(
+                functions, (states[:-1], *[states] * (len(parts) - 1)), strict=True
+            ):
+                values, errors = function(used, inputs)
+                if errors is not None and not np.all(
+                    errors <= 16 * ROUNDOFF * abs(values) + 16 * UNDERFLOW
+                ):
+                    return None
+                rows.append(np.broadcast_to(values, used.shape))
+            return Horner.of(rows[0], np.array(rows[1:]))
+
+        def evaluate(inputs: Sequence[Bounded]) -> list[Bounded] | None:
+            if any(inputs[i].value.size > 1 for i in fixed):
+                return None
+            if (key := tuple(inputs[i].value.item() for i in fixed)) not in known:
+                known.clear()
+                known[key] = prepared(inputs)
+            if (horner := known[key]) is None:
+                return None
+            return horner.quotients(np.atleast_1d(load_of(*(x.value for x in inputs))[0]))
+
+        return evaluate
 
 
 StateFunction = Callable[[Any, Sequence[Bounded]], tuple[Any, Any]]

@@ -82,15 +82,15 @@ class Tail:
             return None
         if self._index in exponent.free_symbols:
             return None
-        if exponent == 1:
+        if exponent == 1 and base.is_Add:
             bounds = [b for term in base.args if (b := self.bound(term)) is not None]
-            return sum(bounds, arb(0)) if base.is_Add and len(bounds) == len(base.args) else None
+            return sum(bounds, arb(0)) if len(bounds) == len(base.args) else None
         if exponent == -1 and base.is_Add and self._shifted(base) is None:
             if not all(term.is_nonnegative for term in base.args):
                 return None
             found = [b for term in base.args if (b := self.bound(sp.S.One, term)) is not None]
             return min(found, key=float, default=None)
-        if exponent == -1:
+        if exponent in (-1, 1):
             return None
         order = self._value_of(exponent)
         inner = self.bound(base) if order > 0 else self.bound(sp.S.One, base)

@@ -106,8 +106,7 @@ class Vectorized:
     def __call__(self, columns: list[Floats], slowly: Callable[[list[float]], float]) -> Floats:
         count = max((column.size for column in columns), default=1)
         values, trusted = np.empty(count), np.zeros(count, dtype=bool)
-        for start in range(0, count if self._function else 0, _POINTS_A_BLOCK):
-            block = slice(start, start + _POINTS_A_BLOCK)
+        for block in blocks(count if self._function else 0):
             with np.errstate(all="ignore"):
                 result = self._block([c if c.size == 1 else c[block] for c in columns])
                 allowed = np.maximum(TOLERANCE * abs(result.value), _BELOW_NORMAL)
@@ -125,6 +124,10 @@ class Vectorized:
         for kernel in self._kernels:
             inputs += kernel(*inputs)
         return bounded(self._function(*inputs)[0])
+
+
+def blocks(count: int) -> Iterator[slice]:
+    return (slice(start, start + _POINTS_A_BLOCK) for start in range(0, count, _POINTS_A_BLOCK))
 
 
 def _merged(kernels: Sequence[Kernel]) -> list[Kernel]:

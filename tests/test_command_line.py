@@ -162,19 +162,34 @@ def test_a_report_does_not_replace_its_claims(run, claims_file):
 
 
 @pytest.mark.parametrize(
-    "command", ["", "list", "solve", "simulate", "check", "audit", "martingale"]
+    "command",
+    [
+        "",
+        "list",
+        "solve",
+        "simulate",
+        "sweep",
+        "optimize",
+        "diagram",
+        "check",
+        "audit",
+        "martingale",
+    ],
 )
 def test_help_has_examples(run, command):
     assert f"  derive {command}" in run(*command.split(), "--help").out.partition("Example")[2]
 
 
-def test_help_does_not_load_sympy():
+@pytest.mark.parametrize(
+    ("word", "shown"), [("--help", "Examples"), ("list", "machine-repair  (N c lam mu)")]
+)
+def test_help_and_the_list_do_not_load_sympy(word, shown):
     result = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "derive", "--help"],
+        [sys.executable, "-X", "importtime", "-m", "derive", word],
         capture_output=True,
         text=True,
     )
-    assert "Examples" in result.stdout
+    assert shown in result.stdout
     assert "sympy" not in result.stderr
 
 

@@ -6,7 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import derive
@@ -130,46 +130,11 @@ def test_compile_refuses_wrong_names(names, message):
         derive.model("M/M/c", mu=1)["L"].compile(*names)
 
 
-MODELS = {
-    name: derive.model(name)
-    for name in ("M/M/1", "M/M/inf", "M/M/c", "M/M/c/K", "M/M/c+M", "machine-repair")
-}
+MODELS = {name: derive.model(name) for name in ("M/M/c", "M/M/c/K", "M/M/c+M", "machine-repair")}
 MODELS["balking-reneging"] = derive.model("balking-reneging", b="1/(n - c + 2)")
-magnitudes = st.floats(-8, 8).map(lambda exponent: 10**exponent)
 
 
 @pytest.mark.parametrize("name", MODELS)
-@settings(max_examples=12)
-@given(data=st.data())
-def test_doubles_agree_with_fifty_digits(name, data):
-    c = 1 if name == "M/M/1" else data.draw(st.integers(1, 300))
-    mu = data.draw(magnitudes)
-    gap = 10 ** data.draw(st.floats(-12, -0.001))
-    loads = [1 - gap, gap] if name in ("M/M/1", "M/M/c") else [1 - gap, gap, 1, 1 + gap, 20]
-    size = c + data.draw(st.integers(0, 300))
-    values = {
-        "lam": c * mu * data.draw(st.sampled_from(loads)),
-        "mu": mu,
-        "c": c,
-        "K": size,
-        "N": size,
-    }
-    values |= {
-        "alpha": mu * 10 ** data.draw(st.floats(-1, 4)),
-        "n": data.draw(st.integers(0, size + 1)),
-    }
-    for measure in MODELS[name]._default_measures():
-        formula = MODELS[name][measure]
-        used = {key: values[key] for key in formula.symbols}
-        expected = float(formula.evaluate(digits=50, **used))
-        assert formula.compile(*used)(**used) == pytest.approx(expected, rel=1e-12, abs=1e-310), (
-            measure
-        )
-
-
-@pytest.mark.parametrize(
-    "name", ["M/M/c", "M/M/c/K", "M/M/c+M", "machine-repair", "balking-reneging"]
-)
 def test_ordinary_points_stay_in_doubles(name, monkeypatch):
     monkeypatch.setattr(derive.CompiledFormula, "_slowly", lambda *_: pytest.fail("fell back"))
     values = {

@@ -17,6 +17,7 @@ LAYERS = [
     "derive.models",
     "derive.reading",
     "derive.checking",
+    "derive.deciding",
     "derive.rendering",
     "derive.cli",
 ]

@@ -34,7 +34,7 @@ def assert_agreement(queue):
 
 @pytest.mark.parametrize("name", built_in())
 def test_every_model_agrees_with_its_simulation(name):
-    examples = {p.name: p.example for p in built_in()[name]._parameters if p.example}
+    examples = {p.name: p.example for p in built_in()[name].load()._parameters if p.example}
     assert_agreement(derive.model(name, **examples | CHANGES.get(name, {})))
 
 

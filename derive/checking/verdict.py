@@ -7,7 +7,8 @@ import sympy as sp
 
 from derive.core.comparison import Counterexample, Outcome
 from derive.core.formula import Formula
-from derive.core.notation.display import paragraph, text_equation
+from derive.core.notation.display import text_equation
+from derive.core.notation.prose import paragraph
 from derive.core.parameters import listing
 
 _LONGEST_REPEATED = 12

@@ -1,7 +1,6 @@
 """The commands and their options. Each imports what it needs when it runs, so that help is quick."""
 
 import io
-import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -92,12 +91,13 @@ def _list(
     """
     destination = Destination(output, output_format, ("text", "json", "markdown", "csv"))
     from derive.models import built_in
-    from derive.reading.model_file import model
     from derive.rendering.catalogue import render_catalogue, render_model
 
     if name is None:
         destination.write(render_catalogue(list(built_in().values()), destination.format))
     else:
+        from derive.reading.model_file import model
+
         destination.write(render_model(model(name), name, destination.format))
 
 
@@ -209,6 +209,131 @@ def _simulate(
     destination.write(render_simulation(result, destination.format))
 
 
+@app.command("sweep")
+def _sweep(
+    name: ModelName,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="NAME=VALUE...", help="A value, or a range START:STOP:COUNT."),
+    ] = None,
+    measures: Measures = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also draw it, as .png, .svg or .pdf.")
+    ] = None,
+    nan: Annotated[
+        bool,
+        typer.Option("--nan", help="Leave a point outside the domain empty, rather than stop."),
+    ] = False,
+    digits: Annotated[int, typer.Option(metavar="N", help="Significant digits, up to 12.")] = 12,
+    output_format: Format = None,
+    output: Output = None,
+) -> None:
+    """Evaluate measures over one or more ranges, as CSV by default.
+
+    \b
+    Examples:
+      derive sweep M/M/c mu=1 lam=0.1:3.9:100 c=2:4 -m Wq --nan --plot waits.png
+      derive sweep machine-repair N=20 c=2 lam=0.1 mu=1 n=0:20 -m "P(n)" --plot law.pdf
+    """
+    destination = Destination(output, output_format, ("csv", "json", "text", "markdown"))
+    from derive.deciding.sweep import is_range, sweep
+    from derive.reading.model_file import model
+    from derive.rendering.plot import PLOT_FORMATS, new_figure, plotted
+    from derive.rendering.sweep import render_sweep
+
+    picture = plot and Destination(plot, plot.suffix.removeprefix(".") or "none", PLOT_FORMATS)
+    if picture:
+        destination.require_other_than(
+            picture.path, "the plot and the table cannot go to the same file"
+        )
+        new_figure(1)  # so that a missing library is reported before the work
+    values = _assignments(assignments or [])
+    ranges = {key: values.pop(key) for key in list(values) if is_range(values[key])}
+    found = sweep(
+        model(name, **values),
+        ranges,
+        measures or [],
+        "nan" if nan else "raise",
+        digits,
+        Progress("sweeping", quiet_seconds=5),
+    )
+    if picture:
+        picture.write(plotted(found, picture.format))
+    destination.write(render_sweep(found, destination.format))
+
+
+@app.command("optimize")
+def _optimize(
+    name: ModelName,
+    over: Annotated[str, typer.Option(metavar="NAME=LOW:HIGH", help="The parameter to choose.")],
+    assignments: Annotated[
+        list[str] | None, typer.Argument(metavar="NAME=VALUE...", help="The other parameters.")
+    ] = None,
+    minimize: Annotated[
+        str | None, typer.Option(metavar="EXPR", help="In parameters and measures.")
+    ] = None,
+    maximize: Annotated[
+        str | None, typer.Option(metavar="EXPR", help="In place of --minimize.")
+    ] = None,
+    subject_to: Annotated[
+        list[str] | None, typer.Option(metavar="CONDITION", help="Repeat for more.")
+    ] = None,
+    output_format: Format = None,
+    output: Output = None,
+) -> None:
+    """Find the best value of one parameter, whole or real.
+
+    \b
+    Examples:
+      derive optimize machine-repair N=50 lam=0.1 mu=1 --over c=1:50 --minimize c --subject-to "Wq <= 0.1"
+      derive optimize M/M/1 lam=1 --over mu=1:10 --minimize "2*mu + 8*L"
+    """
+    destination = Destination(output, output_format, ("text", "json", "csv", "markdown"))
+    from derive.core.progress import reporting_to
+    from derive.deciding.optimum import optimize
+    from derive.reading.model_file import model
+    from derive.rendering.sweep import render_optimum
+
+    parameter, _, span = over.partition("=")
+    if span.count(":") != 1:
+        raise InputError(f"expected --over NAME=LOW:HIGH, not {quoted(over)}")
+    (low, high), queue = span.split(":"), model(name, **_assignments(assignments or []))
+    with reporting_to(Progress("optimizing", quiet_seconds=5)):
+        found = optimize(
+            queue,
+            parameter,
+            low,
+            high,
+            minimize=minimize,
+            maximize=maximize,
+            subject_to=subject_to or (),
+        )
+    destination.write(
+        render_optimum(queue.name, found, minimize or maximize or "", destination.format)
+    )
+
+
+@app.command("diagram")
+def _diagram(
+    name: ModelName,
+    assignments: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="The sizes need values.")
+    ] = None,
+    output: Output = None,
+) -> None:
+    """Draw a small chain's states and rates, as a TikZ document for pdflatex.
+
+    \b
+    Example:
+      derive diagram M/M/c/K c=2 K=4 -o chain.tex
+    """
+    destination = Destination(output, None, ("latex",))
+    from derive.reading.model_file import model
+    from derive.rendering.diagram import tikz
+
+    destination.write(tikz(model(name, **_assignments(assignments or []))._diagram()))
+
+
 @app.command("check")
 def _check(
     path: Annotated[Path, typer.Argument(metavar="CLAIMS.toml", help="The claims file.")],
@@ -229,8 +354,7 @@ def _check(
       formula = "lam/(mu - lam)"
     """
     destination = Destination(output, output_format)
-    if destination.path and os.path.realpath(destination.path) == os.path.realpath(path):
-        raise InputError("the report would overwrite the claims file")
+    destination.require_other_than(path, "the report would overwrite the claims file")
     from derive.checking.document import judge_file
     from derive.rendering.section import Section
     from derive.rendering.verdicts import render_verdicts

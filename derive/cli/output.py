@@ -8,7 +8,16 @@ from pathlib import Path
 
 from derive.core.errors import InputError, unknown
 
-_BY_SUFFIX = {".json": "json", ".tex": "latex", ".md": "markdown", ".csv": "csv"}
+_BY_SUFFIX = {
+    ".json": "json",
+    ".tex": "latex",
+    ".md": "markdown",
+    ".csv": "csv",
+    ".txt": "text",
+    ".png": "png",
+    ".svg": "svg",
+    ".pdf": "pdf",
+}
 ALL_FORMATS = ("text", "json", "latex", "markdown", "csv")
 
 
@@ -20,7 +29,7 @@ class Destination:
     ) -> None:
         self.path = None if path is None or str(path) == "-" else path
         implied = _BY_SUFFIX.get(self.path.suffix.lower()) if self.path else None
-        self.format = (wanted or (implied if implied in formats else "text") or "text").lower()
+        self.format = (wanted or (implied if implied in formats else None) or formats[0]).lower()
         if self.format not in formats:
             raise unknown("format", self.format, formats)
         if self.path is not None:
@@ -28,19 +37,25 @@ class Destination:
                 raise InputError(f"cannot write {self.path}: it is a folder")
             if not os.path.isdir(self.path.parent):
                 raise InputError(f"cannot write {self.path}: there is no folder {self.path.parent}")
-            if self.path.suffix.lower() == ".pdf":
+            if self.path.suffix.lower() == ".pdf" and "pdf" not in formats:
                 raise InputError("for a PDF, write a .tex file and run pdflatex on it")
 
-    def write(self, report: str) -> None:
-        report = report.rstrip("\n") + "\n"
+    def require_other_than(self, other: Path | None, problem: str) -> None:
+        if self.path and other and os.path.realpath(self.path) == os.path.realpath(other):
+            raise InputError(problem)
+
+    def write(self, report: str | bytes) -> None:
+        """An image comes as bytes, and always has a path."""
+        report = report.rstrip("\n") + "\n" if isinstance(report, str) else report
+        data = report.encode(errors="backslashreplace") if isinstance(report, str) else report
         try:
             if self.path is None:
-                sys.stdout.write(report)
+                sys.stdout.write(str(report))
                 sys.stdout.flush()
             elif self.path.exists() and not self.path.is_file():
-                self.path.write_text(report, encoding="utf-8")
+                self.path.write_bytes(data)
             else:
-                _replace(self.path.resolve(), report)
+                _replace(self.path.resolve(), data)
         except BrokenPipeError:
             # The reader has seen enough; Python must not try to flush again on the way out.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -50,11 +65,11 @@ class Destination:
             ) from None
 
 
-def _replace(path: Path, text: str) -> None:
+def _replace(path: Path, data: bytes) -> None:
     """The file is either whole or untouched."""
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=".derive-") as folder:
         draft = Path(folder, "draft")
-        draft.write_text(text, encoding="utf-8", errors="backslashreplace")
+        draft.write_bytes(data)
         if path.exists():
             draft.chmod(path.stat().st_mode)
         draft.replace(path)

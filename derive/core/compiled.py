@@ -11,8 +11,9 @@ import sympy as sp
 
 from derive.core.binding import by_canonical_name
 from derive.core.domain import Domain
-from derive.core.errors import EvaluationError, InputError, located, unknown
+from derive.core.errors import DomainError, EvaluationError, InputError, located, unknown
 from derive.core.expressions import substitute, unknowns_in
+from derive.core.labelled import with_labels
 from derive.core.limits import LARGEST_SIZE
 from derive.core.notation.names import canonical
 from derive.core.notation.reader import exact_number
@@ -22,7 +23,7 @@ from numeric.bounded import Floats
 from numeric.bridge import is_vectorizable, lambdified
 from numeric.digits import to_float
 from numeric.errors import NumericError
-from numeric.vectorized import Vectorized, as_inputs, distinct_points
+from numeric.vectorized import Vectorized, as_inputs, blocks, distinct_points
 
 
 class CompiledFormula:
@@ -40,8 +41,9 @@ class CompiledFormula:
         domain: Domain,
         names: Sequence[str],
         digits: int,
+        invalid: str,
     ) -> None:
-        self._digits = digits
+        self._digits, self._invalid = digits, invalid
         self._name, self._expr, self._route, self._domain = name, expr, route, domain
         needed = domain.missing(expr)
         self._parameters = [self._parameter(name) for name in names] if names else needed
@@ -77,6 +79,7 @@ class CompiledFormula:
             self._domain,
             self.parameters,
             self._digits,
+            self._invalid,
         )
 
     def __repr__(self) -> str:
@@ -90,15 +93,30 @@ class CompiledFormula:
     def __call__(self, *positional: Any, **named: Any) -> Any:
         try:
             arguments = self.__signature__.bind(*positional, **by_canonical_name(named)).arguments
-            arrays = [_as_floats(arguments[name]) for name in self.parameters]
+        except TypeError as error:
+            raise InputError(f"{self!r} cannot take these arguments: {error}") from None
+        return with_labels(
+            self._on_arrays, [arguments[name] for name in self.parameters], self._name
+        )
+
+    def _on_arrays(self, *arguments: Any) -> Any:
+        try:
+            arrays = list(map(_as_floats, arguments))
             shape = np.broadcast_shapes(*(array.shape for array in arrays))
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"{self!r} cannot take these arguments: {error}") from None
         if 0 in shape:
             return np.empty(shape)
         columns = [(a if a.size == 1 else np.broadcast_to(a, shape)).ravel() for a in arrays]
-        self._require_admissible(columns)
-        return self._vectorized(columns, self._slowly).reshape(shape)[()]
+        inside = self._admissible(columns)
+        if inside.all():
+            return self._vectorized(columns, self._slowly).reshape(shape)[()]
+        values = np.full(inside.size, np.nan)
+        if inside.any():
+            values[inside] = self._vectorized(
+                [c if c.size == 1 else c[inside] for c in columns], self._slowly
+            )
+        return values.reshape(shape)[()]
 
     @cached_property
     def _symbols(self) -> list[sp.Symbol]:
@@ -158,7 +176,9 @@ class CompiledFormula:
             )
         return found
 
-    def _require_admissible(self, columns: list[Floats]) -> None:
+    def _admissible(self, columns: list[Floats]) -> Any:
+        """Which points lie in the domain. Unless NaN was asked for, one outside it raises."""
+        inside = np.ones(max((column.size for column in columns), default=1), dtype=bool)
         for parameter, column in zip(self._parameters, columns, strict=True):
             symbol = parameter.unknown
             fine = np.isfinite(column)
@@ -166,21 +186,36 @@ class CompiledFormula:
                 fine &= column > 0 if symbol.is_positive else column >= 0
             if symbol.is_integer:
                 fine &= (column == np.floor(column)) & (column <= LARGEST_SIZE)
-            if not fine.all():
+            if self._invalid == "raise" and not fine.all():
                 with located(parameter.name):
                     value = exact_number(float(column[~fine][0]))
                 parameter.require_in_range(value)
-        count = max((column.size for column in columns), default=1)
+            inside &= fine
         for condition, positions, test in self._open_conditions:
-            suspect = np.ones(count, dtype=bool)
-            if test is not None:
+            suspect = inside.copy()
+            for block in blocks(inside.size) if test is not None else ():
                 with np.errstate(all="ignore"):
-                    (truth,) = test(*as_inputs(self._symbols, columns))
-                suspect &= truth.unsure | ~truth.holds
-            points, _ = distinct_points([columns[i] for i in positions], np.flatnonzero(suspect))
-            for numbers in points:
-                point = self._at([self._parameters[i] for i in positions], numbers)
-                replace(point, conditions=(condition,)).validated()
+                    (truth,) = test(
+                        *as_inputs(self._symbols, [c if c.size == 1 else c[block] for c in columns])
+                    )
+                if self._invalid == "nan":
+                    inside[block] &= truth.unsure | truth.holds
+                suspect[block] &= inside[block] & (truth.unsure | ~truth.holds)
+            rows = np.flatnonzero(suspect)
+            points, owners = distinct_points([columns[i] for i in positions], rows)
+            holds = [self._meets(condition, positions, numbers) for numbers in points]
+            inside[rows] = np.array(holds, dtype=bool)[owners]
+        return inside
+
+    def _meets(self, condition: Condition, positions: list[int], numbers: list[float]) -> bool:
+        point = self._at([self._parameters[i] for i in positions], numbers)
+        try:
+            replace(point, conditions=(condition,)).validated()
+        except DomainError:
+            if self._invalid == "raise":
+                raise
+            return False
+        return True
 
 
 def _as_floats(argument: Any) -> Floats:

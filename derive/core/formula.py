@@ -13,15 +13,17 @@ from derive.core.algebra.tidy import factored, is_rational_function, simplest
 from derive.core.binding import bind, by_canonical_name
 from derive.core.derivation import Derivation
 from derive.core.domain import Domain
-from derive.core.errors import DomainError, EvaluationError, InputError, located
+from derive.core.errors import DomainError, EvaluationError, InputError, located, unknown
 from derive.core.expressions import name_of, substitute, unknowns_in, with_named_indices
 from derive.core.implicit import written_out
 from derive.core.limits import MOST_DIGITS
 from derive.core.notation.display import Equation, latex_equations, text_equation
+from derive.core.notation.names import canonical
 from derive.core.notation.plain import plain
 from derive.core.parameters import Condition, Listed, Value
 from derive.core.quantity import Quantity
 from derive.core.scope import Scope
+from derive.core.sensitivity import sensitivity
 from numeric.digits import Digits, to_digits
 from numeric.errors import NumericError
 
@@ -41,6 +43,7 @@ class Formula:
         scope: Scope,
     ) -> None:
         self.name = name
+        self._origin: tuple[Formula, str] | None = None  # what this is the derivative of
         self._quantity, self._arguments, self._domain, self._scope = (
             quantity,
             arguments,
@@ -162,6 +165,17 @@ class Formula:
     def _given(self, values: Mapping[str, Value]) -> "Formula":
         if (scope := self._scope.reshaped(values)) is None:
             return self._narrowed(bind(self._domain, values)) if values else self
+        moved = self._in_scope(scope)
+        return moved._narrowed(bind(moved._domain, values))
+
+    @property
+    def _root_scope(self) -> Scope:
+        return self._scope if self._origin is None else self._origin[0]._root_scope
+
+    def _in_scope(self, scope: Scope) -> "Formula":
+        """The same measure, of the same model with other values."""
+        if self._origin is not None:
+            return self._origin[0]._in_scope(scope).diff(self._origin[1])
         with located(self.name):
             quantity = scope.quantity(self._quantity.symbol)
         own = [p for p in self._domain.parameters if p not in self._scope.domain.parameters]
@@ -169,8 +183,9 @@ class Formula:
         needs += [
             Condition(x >= 0) for formal, x in self._arguments.items() if formal.is_nonnegative
         ]
-        domain = bind(scope.domain.extended(own, needs), values)
-        return Formula(self.name, quantity, self._arguments, domain, scope)
+        return Formula(
+            self.name, quantity, self._arguments, scope.domain.extended(own, needs), scope
+        )
 
     def _value(self, digits: int, *, or_fewer: bool = False) -> Digits:
         if missing := self._domain.names_missing(self._computable):
@@ -180,11 +195,46 @@ class Formula:
         except NumericError as error:
             raise EvaluationError(f"{self.name} cannot be evaluated here: {error}") from None
 
-    def compile(self, *names: str, digits: int = 12) -> "CompiledFormula":
+    def diff(self, name: str) -> "Formula":
+        """The exact derivative with respect to a real parameter, whether or not that has a value.
+
+        >>> import derive
+        >>> derive.model("M/M/1")["L"].diff("lam")
+        diff(L, lam) = 1/(mu*(1 - rho)^2)
+          rho = lam/mu
+        """
+        given = {
+            p.name: self._domain.values[p.unknown]
+            for p in self._domain.parameters
+            if p.name in self._domain.given
+        }
+        name = canonical(str(name))
+        free = self._in_scope(self._root_scope.freed(frozenset([name]))) if name in given else self
+        known = {
+            p.name: p
+            for p in free._domain.free
+            if not (p.is_function or p.unknown.is_integer or p.follows_from_its_law)
+        }
+        if name not in known:
+            raise unknown("real parameter", name, known)
+        quantity = sensitivity(free._quantity, free._placed, known[name].unknown, free._domain)
+        domain = bind(free._domain, {name: given[name]}) if name in given else free._domain
+        found = Formula(
+            f"d({self.name})/d({name})",
+            quantity,
+            {},
+            domain,
+            replace(free._scope, reshaped=lambda values: None),
+        )
+        found._origin = (self, name)
+        return found
+
+    def compile(self, *names: str, digits: int = 12, invalid: str = "raise") -> "CompiledFormula":
         """A function of the named parameters that broadcasts over arrays and gives doubles.
 
         With no names, it takes all the parameters that the formula needs, in the model's order.
         For a law whose numerics reach fewer than 12 digits, ``digits`` says how many will do.
+        A point outside the domain raises DomainError, or with ``invalid="nan"`` gives NaN.
 
         >>> import derive
         >>> derive.model("M/M/c", mu=1)["P_wait"].compile("lam", "c")(0.5, [1, 2])
@@ -193,11 +243,15 @@ class Formula:
         from derive.core.compiled import CompiledFormula
 
         route = self._quantity.route.mapped(self._placed)
+        if invalid not in ("raise", "nan"):
+            raise InputError(f'invalid must be "raise" or "nan", not {invalid!r}')
         if digits not in range(1, 13):
             raise InputError(
                 f"a compiled function gives from 1 to 12 digits, not {digits}; use evaluate"
             )
-        return CompiledFormula(self.name, self._computable, route, self._domain, names, digits)
+        return CompiledFormula(
+            self.name, self._computable, route, self._domain, names, digits, invalid
+        )
 
 
 def require_digits(digits: object) -> None:

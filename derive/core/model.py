@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import sympy as sp
 
 from derive.core.binding import bind, by_canonical_name
+from derive.core.diagram import Diagram
 from derive.core.domain import Domain
 from derive.core.errors import InputError, located, quoted, unknown
 from derive.core.expressions import substitute
@@ -66,6 +67,9 @@ class Model:
     def _rules(self, given: Given) -> Rules:
         """How its customers behave, for a simulation. This must use nothing that was derived."""
         raise InputError(f"{self.name} has no rules to simulate")
+
+    def _diagram(self) -> Diagram:
+        raise InputError(f"{self.name} is not a chain whose states can be drawn")
 
     def _quantity(self, symbol: sp.Expr) -> Quantity:
         if symbol.name not in self._quantities:

@@ -32,7 +32,10 @@ class Names:
 
     scope: Scope
     domain: Domain
+    # Whether a measure stands for the form that is best for numbers, not for proofs.
+    computable: bool = False
     meanings: dict[str, Any] = field(default_factory=dict)
+    used: dict[str, sp.Expr] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for measure in self.scope.measures.values():
@@ -59,7 +62,15 @@ class Names:
             self._require(needs, [symbols[name] for name in changes], moved | placed)
             own = [p for p in quantity.variables if p.unknown not in placed]
             self.domain = self.domain.extended(own)
-            result = substitute(quantity.expanded, moved | placed)
+            result = substitute(
+                quantity.computable if self.computable else quantity.expanded, moved | placed
+            )
+            if (
+                self.computable
+                and not changes
+                and not any(x.is_Dummy for x in sp.Tuple(*arguments).free_symbols)
+            ):
+                self.used[plain(substitute(measure.symbol, placed))] = result
             below = [
                 x < 0 for formal, x in placed.items() if formal.is_integer and formal.is_nonnegative
             ]

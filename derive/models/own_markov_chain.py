@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from derive.core.diagram import MOST_STATES_DRAWN, Diagram, line_diagram
 from derive.core.domain import Domain
 from derive.core.errors import InputError
 from derive.core.expressions import substitute
@@ -190,6 +191,21 @@ class MarkovChain(Model):
 
     def _solve(self, domain: Domain) -> Any:
         return self._solver(domain)
+
+    def _diagram(self) -> Diagram:
+        if (line := self._line) is not None:
+            return line_diagram(
+                [(move.size, move.rate) for move in line.moves], line.high, self._scope.domain
+            )
+        if (space := self._solution.space) is None or len(space.states) > MOST_STATES_DRAWN:
+            raise InputError(
+                f"a diagram needs numbers for the sizes, and at most {MOST_STATES_DRAWN} states"
+            )
+        edges = zip(space.states, space.rows, strict=True)
+        return Diagram(
+            {(state, space.states[to]): rate for state, row in edges for to, rate in row.items()},
+            space.states[0],
+        )
 
     def _rules(self, given: Given) -> engine.Rules:
         if (line := self._line) is not None:

@@ -8,7 +8,6 @@ from derive.core.model import Model
 from derive.core.parameters import Value
 from derive.core.text_file import resolved
 from derive.models import named_model
-from derive.models.own_markov_chain import MarkovChain
 from derive.reading.toml_file import line_at, read_toml, with_format, with_keys
 
 FORMAT_VERSION = 1
@@ -35,7 +34,9 @@ def model(name: str | os.PathLike[str], /, **parameters: Value) -> Model:
       rho = lam/mu
     """
     if (path := model_path(name)) is None:
-        return named_model(name, parameters)  # type: ignore[arg-type]
+        return named_model(name, parameters)
+    from derive.models.own_markov_chain import MarkovChain
+
     with located(str(name)):
         document = with_format(read_toml(path), FORMAT_VERSION)
         if "claim" in document:

@@ -1,19 +1,18 @@
 """The report of ``derive list``."""
 
 import inspect
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from derive.core.model import Model
-from derive.core.notation.display import markdown_escaped, paragraph
+from derive.core.notation.prose import markdown_escaped, paragraph
+from derive.models import Listing
 from derive.rendering.formats import as_csv, as_json, markdown_table, text_table
 
+if TYPE_CHECKING:
+    from derive.core.model import Model
 
-def _summary(kind: type[Model]) -> str:
-    return (inspect.getdoc(kind) or "").partition("\n")[0]
 
-
-def _entry(kind: type[Model] | Model) -> dict[str, Any]:
-    is_own = "method" in vars(kind) and isinstance(kind, Model)
+def _entry(kind: "type[Model] | Model") -> dict[str, Any]:
+    is_own = "method" in vars(kind) and not isinstance(kind, type)
     listed = (p for p in kind._parameters if p.meaning or p.part_of is None)
     return {
         "name": kind.name,
@@ -27,14 +26,11 @@ def _entry(kind: type[Model] | Model) -> dict[str, Any]:
     }
 
 
-def render_catalogue(kinds: list[type[Model]], output_format: str) -> str:
+def render_catalogue(listings: list[Listing], output_format: str) -> str:
     if output_format == "json":
-        return as_json({"models": list(map(_entry, kinds))})
+        return as_json({"models": [_entry(listing.load()) for listing in listings]})
     header = ("model", "parameters", "description")
-    rows = [
-        (k.name, " ".join(p.name for p in k._parameters if p.part_of is None), _summary(k))
-        for k in kinds
-    ]
+    rows = [(entry.names[0], " ".join(entry.parameters), entry.summary) for entry in listings]
     if output_format == "csv":
         return as_csv(header, rows)
     if output_format == "markdown":
@@ -45,7 +41,7 @@ def render_catalogue(kinds: list[type[Model]], output_format: str) -> str:
     return "\n".join(blocks) + "\n\nFor a model's parameters and measures: derive list MODEL"
 
 
-def render_model(kind: Model, typed: str, output_format: str) -> str:
+def render_model(kind: "Model", typed: str, output_format: str) -> str:
     entry: dict[str, Any] = _entry(kind) | {"conditions": kind.conditions}
     if output_format == "json":
         return as_json({"models": [entry]})

@@ -11,7 +11,7 @@ from derive.checking.verdict import Verdict
 from derive.core.derivation import Step
 from derive.core.notation import display
 from derive.core.notation.display import Equation
-from derive.core.notation.latex import escaped
+from derive.core.notation.prose import escaped, markdown_escaped
 from derive.rendering.formats import latex_table, markdown_table
 from derive.rendering.section import CELL_HEADER, HEADER, Section
 
@@ -51,8 +51,8 @@ _LATEX = _Style(
     _latex_table,
 )
 _MARKDOWN = _Style(
-    display.markdown_escaped,
-    lambda text: f"## {display.markdown_escaped(text)}",
+    markdown_escaped,
+    lambda text: f"## {markdown_escaped(text)}",
     _code_span,
     display.markdown_display,
     display.markdown_steps,
@@ -108,6 +108,4 @@ def latex(section: Section) -> str:
 
 
 def markdown(section: Section) -> str:
-    return "\n\n".join(
-        [f"# {display.markdown_escaped(section.title)}", *_blocks(section, _MARKDOWN)]
-    )
+    return "\n\n".join([f"# {markdown_escaped(section.title)}", *_blocks(section, _MARKDOWN)])

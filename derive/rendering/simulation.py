@@ -2,7 +2,7 @@
 
 from derive.checking.simulation import Estimate, Simulation
 from derive.core.notation import display
-from derive.core.notation.latex import escaped
+from derive.core.notation.prose import escaped, markdown_escaped, paragraph
 from derive.core.parameters import listing
 from derive.rendering.formats import as_csv, as_json, latex_table, markdown_table, text_table
 
@@ -54,12 +54,10 @@ def render_simulation(result: Simulation, output_format: str) -> str:
     if any(found.covers is False for found in result.estimates.values()):
         note += f" An interval marked * misses the theory, as {100 * (1 - result.confidence):g}% should by chance."
     if output_format == "markdown":
-        safe = display.markdown_escaped
+        safe = markdown_escaped
         return f"# {safe(title)}\n\n{markdown_table(header, rows)}\n\n{safe(note)}"
     if output_format == "latex":
         return display.latex_document(
             title, f"{latex_table(header, rows, 'lllll')}\n\n{escaped(note)}\n"
         )
-    return "\n\n".join(
-        [display.paragraph(title), text_table([header, *rows]), display.paragraph(note)]
-    )
+    return "\n\n".join([paragraph(title), text_table([header, *rows]), paragraph(note)])

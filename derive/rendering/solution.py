@@ -16,7 +16,8 @@ from derive.core.limits import DEFAULT_DIGITS
 from derive.core.model import Model
 from derive.core.notation import display
 from derive.core.notation.display import Equation
-from derive.core.notation.latex import escaped, latex
+from derive.core.notation.latex import latex
+from derive.core.notation.prose import escaped, markdown_escaped, paragraph
 from derive.core.parameters import Condition, listing
 from derive.rendering.formats import as_csv, as_json, markdown_table, text_table
 
@@ -103,10 +104,10 @@ def render_solution(solved: Solved, output_format: str) -> str:
 
 
 def _text(solved: Solved) -> str:
-    blocks = [display.paragraph(solved.title), *solved.method]
+    blocks = [paragraph(solved.title), *solved.method]
     blocks += [display.text_steps(solved.steps), "Result"] if solved.with_steps else []
     blocks += ["\n".join(map(display.text_equation, solved.equations))]
-    blocks += map(display.paragraph, solved.proviso(str))
+    blocks += map(paragraph, solved.proviso(str))
     if solved.values:
         rows = [(key, f"= {value}", solved.meaning(key)) for key, value in solved.values.items()]
         blocks.append(text_table(rows))
@@ -154,7 +155,7 @@ def _inline_math(condition: Condition) -> str:
 
 
 def _markdown(solved: Solved) -> str:
-    blocks = [f"# {display.markdown_escaped(solved.title)}", *solved.method]
+    blocks = [f"# {markdown_escaped(solved.title)}", *solved.method]
     if solved.with_steps:
         blocks += ["## Derivation", display.markdown_steps(solved.steps), "## Result"]
     blocks += [display.markdown_display([equation]) for equation in solved.equations]

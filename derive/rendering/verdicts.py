@@ -6,7 +6,7 @@ from typing import Any
 
 from derive.checking.verdict import Verdict
 from derive.core.notation import display
-from derive.core.notation.latex import escaped
+from derive.core.notation.prose import WIDTH, escaped, paragraph
 from derive.core.parameters import listing
 from derive.rendering import referee
 from derive.rendering.formats import as_csv, as_json, text_table
@@ -70,9 +70,7 @@ def _summary(parts: list[Part]) -> str:
     lines = []
     for part in parts:
         lines.append(f"{part.id:{width}}{part.tally}")
-        lines += (
-            [display.paragraph(f"refuted: {part.refuted}", " " * width)] if part.refuted else []
-        )
+        lines += [paragraph(f"refuted: {part.refuted}", " " * width)] if part.refuted else []
     return "\n".join(lines)
 
 
@@ -80,10 +78,10 @@ def _text(section: Section) -> str:
     heading = f"{section.id}: {section.title}" if section.id else section.title
     summary, wrong = section.cells
     blocks = [
-        f"{display.paragraph(heading)}\n{'=' * min(len(heading), display.WIDTH)}",
+        f"{paragraph(heading)}\n{'=' * min(len(heading), WIDTH)}",
         text_table(section.rows),
         "\n".join(
-            display.paragraph(f"{claim.label} was read as: {claim._statement}", indent=4)
+            paragraph(f"{claim.label} was read as: {claim._statement}", indent=4)
             for claim in section.listed
             if claim and claim._was_translated
         ),

@@ -8,10 +8,10 @@ from typing import Protocol
 
 import sympy as sp
 
-from derive.core.notation.latex import escaped, flowing_latex, latex
+from derive.core.notation.latex import flowing_latex, latex
 from derive.core.notation.plain import plain
+from derive.core.notation.prose import WIDTH, escaped, markdown_escaped, paragraph
 
-WIDTH = 100
 _MOST_MARKS_SHRUNK = 130
 
 _PREAMBLE = r"""\documentclass[11pt]{article}
@@ -82,13 +82,6 @@ def _wrapped(head: str, formula: str) -> str:
     return f"{head}{formula[:cut]}\n{_wrapped(' ' * hanging, formula[cut:].lstrip())}"
 
 
-def paragraph(text: str, first: str = "", indent: int | None = None) -> str:
-    margin = " " * (len(first) if indent is None else indent)
-    return textwrap.fill(
-        text, WIDTH, initial_indent=first, subsequent_indent=margin, break_on_hyphens=False
-    )
-
-
 def text_steps(steps: Sequence[Displayed]) -> str:
     blocks = []
     for number, step in enumerate(steps, start=1):
@@ -144,10 +137,6 @@ def latex_document(title: str, body: str) -> str:
     definitions = "" if body.startswith(_FITTED) else _FITTED
     heading = f"\\section*{{{escaped(title)}}}\n"
     return f"{_PREAMBLE}{definitions}\\begin{{document}}\n{heading}{body}\\end{{document}}\n"
-
-
-def markdown_escaped(text: str) -> str:
-    return re.sub(r"([][\\`*_<>|$#&~!])", r"\\\1", " ".join(text.split()))
 
 
 def markdown_display(equations: Sequence[Equation]) -> str:

@@ -60,6 +60,10 @@ def parse(text: str) -> Tree[Token]:
     text = text.translate(_TYPOGRAPHY).strip()
     if not text:
         raise InputError("the expression is empty")
+    # Building the parser takes longer than most commands need for a number or a name.
+    for kind, pattern in (("number", r"[0-9]+(\.[0-9]+)?"), ("name", r"[A-Za-z]\w*")):
+        if re.fullmatch(pattern, text):
+            return Tree(kind, [Token(kind.upper(), text)])
     depth = 0
     for bracket in re.findall(r"[][(){}]", text):
         depth += 1 if bracket in "([{" else -1

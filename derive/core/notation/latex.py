@@ -1,16 +1,14 @@
-"""Writes an expression, or a user's text, as LaTeX that needs only amsmath."""
+"""Writes an expression as LaTeX that needs only amsmath."""
 
 import re
-import unicodedata
 
 import sympy as sp
 
 from derive.core.expressions import BINDING, BOUND, Binder
 from derive.core.notation.layout import fraction, is_measure, is_negative
-from derive.core.notation.names import GREEK
-from derive.core.notation.printer import EntryOf, Largest, PlaceOfLargest, Printer, Rate
+from derive.core.notation.printer import EntryOf, Largest, Partial, PlaceOfLargest, Printer, Rate
+from derive.core.notation.prose import LETTERS, escaped
 
-_LETTERS = {name: "\\lambda" if name == "lam" else f"\\{name}" for name in GREEK.values()}
 _CUSTOMARY = {
     "Lq": "L_q",
     "Wq": "W_q",
@@ -24,43 +22,13 @@ _CUSTOMARY = {
     "Wq_tail": "q",
 }
 _OF_A_REAL = {"F", "G", "H", "H'", "q"}
-_LONGEST_UNBROKEN_WORD, _LONGEST_UNBROKEN_FORMULA = 22, 200
+_LONGEST_UNBROKEN_FORMULA = 200
 _RELATIONS = {"<=": "\\le", ">=": "\\ge", "==": "=", "!=": "\\ne"}
 _TALL = re.compile(r"\\(frac|sum|prod|int|binom|begin)")
-_ESCAPES = {
-    **{character: f"\\{character}" for character in "#$%&_{}"},
-    **{letter: f"\\ensuremath{{{_LETTERS[name]}}}" for letter, name in GREEK.items()},
-    **{character: f"{{{character}}}" for character in "[]-`"},
-    "\\": "\\textbackslash{}",
-    "^": "\\textasciicircum{}",
-    "~": "\\textasciitilde{}",
-    "<": "\\textless{}",
-    ">": "\\textgreater{}",
-    "|": "\\textbar{}",
-    '"': "''",
-    "–": "--",
-    "—": "---",
-    "’": "'",
-    "−": "\\ensuremath{-}",
-    "≤": "\\ensuremath{\\le}",
-    "≥": "\\ensuremath{\\ge}",
-}
-_ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"'}
 
 
 def latex(expr: sp.Basic) -> str:
     return _Latex().print(expr)
-
-
-def escaped(text: str) -> str:
-    """Text that stays text. A character that pdflatex has no glyph for shows as its code point."""
-    return " ".join(map(_breakable, unicodedata.normalize("NFC", text).split()))
-
-
-def _breakable(word: str) -> str:
-    parts = list(map(_escaped_character, word))
-    is_long = len(word) > _LONGEST_UNBROKEN_WORD or "U+" in "".join(parts)
-    return ("\\allowbreak%\n" if is_long else "").join(parts)
 
 
 def flowing_latex(expr: sp.Basic) -> str:
@@ -68,20 +36,9 @@ def flowing_latex(expr: sp.Basic) -> str:
     return _Flowing().print(expr)
 
 
-def _escaped_character(character: str) -> str:
-    if character in _ESCAPES:
-        return _ESCAPES[character]
-    if " " <= character <= "~":
-        return character
-    letter, *accents = list(unicodedata.normalize("NFD", character))
-    if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
-        return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
-    return f"{{[}}U+{ord(character):04X}{{]}}"
-
-
 def _word(word: str) -> str:
-    if word in _LETTERS:
-        return _LETTERS[word]
+    if word in LETTERS:
+        return LETTERS[word]
     if word.isascii() and (len(word) == 1 or word.isdigit()):
         return word
     if word.isascii():
@@ -98,7 +55,7 @@ class _Latex(Printer):
         if name.endswith("_star"):
             return f"{{{self.name(name.removesuffix('_star'))}^*}}"
         match = re.fullmatch(r"([A-Za-z]+)(?:_(\w+)|(\d+))", name, flags=re.ASCII)
-        if match and (len(match[1]) == 1 or match[1] in _LETTERS or match[1] == "Var"):
+        if match and (len(match[1]) == 1 or match[1] in LETTERS or match[1] == "Var"):
             return f"{_word(match[1])}_{{{_word(match[2] or match[3])}}}"
         return _word(name)
 
@@ -212,6 +169,8 @@ class _Latex(Printer):
             return f"G_e^{{*{self.text(first)}}}({self.text(expr.args[1])})"
         if getattr(expr, "name", "") == "s" and len(expr.args) == 2:
             return f"s^{{({self.text(first)})}}({self.text(expr.args[1])})"
+        if isinstance(expr, Partial):
+            return f"\\frac{{\\partial {self.text(first)}}}{{\\partial {self.text(expr.args[1])}}}"
         if isinstance(expr, EntryOf):
             return (
                 f"\\left[{self.text(first)}\\right]_{{{', '.join(map(self.text, expr.args[1:]))}}}"

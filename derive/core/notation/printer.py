@@ -13,6 +13,12 @@ class Rate(sp.Function):
     """The time derivative of its argument, as a derivation displays it."""
 
 
+class Partial(sp.Function):
+    """The derivative of its first argument with respect to its second."""
+
+    name = "diff"
+
+
 class Largest(sp.Function):
     """The maximum of its first argument over its second, as a definition displays it."""
 

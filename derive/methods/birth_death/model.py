@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from derive.core.diagram import Diagram, line_diagram
 from derive.core.domain import Domain
 from derive.core.model import Model
 from derive.core.parameters import n
@@ -18,6 +19,10 @@ class BirthDeathModel(Model):
 
     def _solve(self, domain: Domain) -> Solution:
         return solved(self._chain, domain)
+
+    def _diagram(self) -> Diagram:
+        jumps = [(sp.S.One, self._chain.up(n)), (sp.S.NegativeOne, self._chain.down(n))]
+        return line_diagram(jumps, self._chain.size, self._scope.domain)
 
 
 def solved(chain: Chain, domain: Domain) -> Solution:

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from derive.core.diagram import Diagram, line_diagram
 from derive.core.domain import Domain
 from derive.core.model import Model
 from derive.core.parameters import n
@@ -21,6 +22,11 @@ class GeneratingFunctionModel(Model):
 
     def _solve(self, domain: Domain) -> Solution:
         return solved(self._chain, domain)
+
+    def _diagram(self) -> Diagram:
+        return line_diagram(
+            [(jump.by, jump.rate) for jump in self._chain.jumps], sp.oo, self._scope.domain
+        )
 
 
 def solved(chain: Chain, domain: Domain) -> Solution:

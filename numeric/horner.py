@@ -1,0 +1,64 @@
+"""Quotients of polynomials with positive coefficients, over a block of points that stays in the cache."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from numeric.bounded import ROUNDOFF, Bounded
+
+MOST_COEFFICIENTS = 1_000
+_SAFE = 1e280
+
+
+@dataclass(frozen=True)
+class Horner:
+    """The coefficients are cut into stretches, which one product of matrices evaluates together."""
+
+    scale: float
+    stretches: Any  # by stretch, polynomial and power
+
+    @staticmethod
+    def of(ratios: Any, values: Any) -> "Horner | None":
+        """Coefficient n of each polynomial is its value n, times the ratios before n.
+
+        None if a coefficient is negative, or is out of the range of doubles.
+        """
+        if not (ratios.size and np.all(ratios > 0) and np.all(values >= 0)):
+            return None
+        scale = 2.0 ** round(float(np.log2(ratios).mean()))
+        weights = np.cumprod(np.append(1, ratios / scale))
+        coefficients = values * weights
+        if not (
+            weights.min() > 1 / _SAFE
+            and coefficients.max() < _SAFE
+            and np.all((coefficients > 1 / _SAFE) | (values == 0))
+        ):
+            return None
+        width = math.isqrt(2 * coefficients.size)
+        padded = np.pad(coefficients, ((0, 0), (0, -weights.size % width)))
+        return Horner(
+            scale, np.ascontiguousarray(padded.reshape(len(values), -1, width).transpose(1, 0, 2))
+        )
+
+    def quotients(self, load: Any) -> list[Bounded] | None:
+        """Each later polynomial over the first; None if anything overflows or underflows."""
+        count, _, width = self.stretches.shape
+        powers = np.empty((width + 1, load.size))
+        powers[0], powers[1] = 1, load * self.scale
+        for power in range(2, width + 1):
+            np.multiply(powers[power - 1], powers[1], out=powers[power])
+        parts = (self.stretches.reshape(-1, width) @ powers[:-1]).reshape(count, -1, load.size)
+        totals = parts[-1]
+        for part in parts[-2::-1]:
+            totals *= powers[-1]
+            totals += part
+        if not (totals.min() > 1 / _SAFE and totals.max() < _SAFE and powers[-1].min() > 1 / _SAFE):
+            return None
+        means = totals[1:] / totals[0]
+        return (
+            [Bounded(mean, 16 * ROUNDOFF * mean) for mean in means]
+            if means.min() > 1 / _SAFE
+            else None
+        )
