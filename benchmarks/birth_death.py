@@ -1,11 +1,9 @@
-"""Birth-death queues: many digits at large sizes, and doubles over many points."""
+"""Birth-death queues: many digits at a large size."""
 
 from fractions import Fraction
 from itertools import count
 
 import mpmath
-import numpy as np
-import sympy as sp
 
 import derive
 
@@ -41,24 +39,5 @@ def many_digits() -> None:
     )
 
 
-def many_points() -> None:
-    formula = derive.model("machine-repair", N=50, c=5, mu=1)["L"]
-    compiled, plain = (
-        formula.compile("lam"),
-        sp.lambdify([formula.symbols["lam"]], formula.expr, "numpy"),
-    )
-    loads = np.linspace(0.01, 1, 1_000_000)
-    np.testing.assert_allclose(
-        compiled(loads[::999]), plain(loads[::999]).astype(float), rtol=1e-12
-    )
-    report(
-        "L at N = 50 over 1e6 loads",
-        seconds(lambda: compiled(loads)),
-        "plain lambdify",
-        seconds(lambda: plain(loads), 1),
-    )
-
-
 if __name__ == "__main__":
     many_digits()
-    many_points()

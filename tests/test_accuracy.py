@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import derive
+from derive.core.binding import bind
 from derive.models import built_in
 
 TANDEM = str(Path(__file__).parent.parent / "examples" / "tandem.toml")
@@ -133,8 +134,9 @@ CASES = [
 
 
 def exact(formula, point, digits):
+    """Binds the values itself, as ``evaluate`` would derive again for each value in a law."""
     try:
-        return float(formula.evaluate(digits=digits, **point))
+        return float(formula._narrowed(bind(formula._domain, point)).evaluate(digits=digits))
     except derive.DomainError:
         return np.nan
 

@@ -62,6 +62,14 @@ def test_points_outside_the_domain_raise_or_give_nan():
         derive.model("M/M/1")["L"].compile(invalid="ignore")
 
 
+def test_a_large_broadcast_is_taken_in_parts():
+    rates, speeds = np.linspace(0.1, 0.9, 701)[:, None], np.linspace(1, 2, 401)
+    length = derive.model("M/M/1")["L"].compile("lam", "mu")
+    np.testing.assert_allclose(length(rates, speeds), rates / (speeds - rates), rtol=1e-12)
+    transposed = (rates / speeds).T
+    np.testing.assert_allclose(length(transposed, 1), transposed / (1 - transposed), rtol=1e-12)
+
+
 def test_a_sweep_runs_on_a_dask_cluster_of_processes():
     rates = dask.array.linspace(0.01, 1.99, 40_000, chunks=10_000)
     options = {"n_workers": 2, "threads_per_worker": 2, "dashboard_address": None}

@@ -1,5 +1,7 @@
 """The commands and their options. Each imports what it needs when it runs, so that help is quick."""
 
+import atexit
+import gc
 import io
 import sys
 from pathlib import Path
@@ -430,6 +432,9 @@ def _status(outcomes: list[str]) -> int:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # SymPy makes many objects and few cycles: frequent collections, and the last, only cost time.
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

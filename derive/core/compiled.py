@@ -25,6 +25,8 @@ from numeric.digits import to_float
 from numeric.errors import NumericError
 from numeric.vectorized import Vectorized, as_inputs, blocks, distinct_points
 
+_POINTS_AT_ONCE = 2**17
+
 
 class CompiledFormula:
     """Broadcasts over its arguments like a ufunc, and can be pickled.
@@ -105,18 +107,22 @@ class CompiledFormula:
             shape = np.broadcast_shapes(*(array.shape for array in arrays))
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"{self!r} cannot take these arguments: {error}") from None
-        if 0 in shape:
-            return np.empty(shape)
-        columns = [(a if a.size == 1 else np.broadcast_to(a, shape)).ravel() for a in arrays]
+        values = np.empty(shape)
+        for start in range(0, values.size, _POINTS_AT_ONCE):
+            part = slice(start, start + _POINTS_AT_ONCE)
+            values.reshape(-1)[part] = self._on_columns([_column(a, shape, part) for a in arrays])
+        return values[()]
+
+    def _on_columns(self, columns: list[Floats]) -> Floats:
         inside = self._admissible(columns)
         if inside.all():
-            return self._vectorized(columns, self._slowly).reshape(shape)[()]
+            return self._vectorized(columns, self._slowly)
         values = np.full(inside.size, np.nan)
         if inside.any():
             values[inside] = self._vectorized(
                 [c if c.size == 1 else c[inside] for c in columns], self._slowly
             )
-        return values.reshape(shape)[()]
+        return values
 
     @cached_property
     def _symbols(self) -> list[sp.Symbol]:
@@ -216,6 +222,15 @@ class CompiledFormula:
                 raise
             return False
         return True
+
+
+def _column(array: Floats, shape: tuple[int, ...], part: slice) -> Floats:
+    """Part of the flattened broadcast, which is never built whole."""
+    if array.size == 1:
+        return array.ravel()
+    if array.shape == shape and array.flags.c_contiguous:
+        return array.ravel()[part]
+    return np.broadcast_to(array, shape).flat[part]
 
 
 def _as_floats(argument: Any) -> Floats:
