@@ -92,7 +92,7 @@ class ChainMeans:
             lambdified([self.last], symbols, tables),
             lambdified([load], symbols, {}, with_bounds=False),
         )
-        known: dict[tuple[float, ...], Horner | None] = {}
+        latest: list[tuple[Any, Horner | None]] = [(None, None)]
 
         def prepared(inputs: Sequence[Bounded]) -> Horner | None:
             if (last := int(bounded(last_of(*inputs)[0]).value.item())) > MOST_COEFFICIENTS:
@@ -112,10 +112,11 @@ class ChainMeans:
         def evaluate(inputs: Sequence[Bounded]) -> list[Bounded] | None:
             if any(inputs[i].value.size > 1 for i in fixed):
                 return None
-            if (key := tuple(inputs[i].value.item() for i in fixed)) not in known:
-                known.clear()
-                known[key] = prepared(inputs)
-            if (horner := known[key]) is None:
+            key = tuple(inputs[i].value.item() for i in fixed)
+            known_key, horner = latest[0]
+            if known_key != key:
+                latest[0] = key, (horner := prepared(inputs))
+            if horner is None:
                 return None
             return horner.quotients(np.atleast_1d(load_of(*(x.value for x in inputs))[0]))
 

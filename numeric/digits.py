@@ -10,7 +10,7 @@ import mpmath
 from flint import arb, fmpq, fmpz
 
 from numeric.errors import FewerDigits, Imprecise, OutOfReach
-from numeric.scalars import Number, floor, is_exact, is_zero, working_precision
+from numeric.scalars import TURN, Number, floor, is_exact, is_zero, working_precision
 
 Result = TypeVar("Result")
 
@@ -33,7 +33,7 @@ def settled(compute: Callable[[], Result], digits: int = 15, most_bits: int = MO
     """The result of ``compute`` at the first precision at which it does not raise Imprecise."""
     reason = ""
     for bits in precisions(bits_for(digits) + 3 * _GUARD_BITS, most_bits):
-        with working_precision(bits):
+        with TURN, working_precision(bits):
             try:
                 return compute()
             except Imprecise as error:

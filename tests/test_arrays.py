@@ -1,6 +1,8 @@
 """Compiled functions on labelled arrays, partly outside the domain, and in other processes."""
 
 import pickle
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import dask.array
 import numpy as np
@@ -68,6 +70,20 @@ def test_a_large_broadcast_is_taken_in_parts():
     np.testing.assert_allclose(length(rates, speeds), rates / (speeds - rates), rtol=1e-12)
     transposed = (rates / speeds).T
     np.testing.assert_allclose(length(transposed, 1), transposed / (1 - transposed), rtol=1e-12)
+
+
+def test_threads_do_not_disturb_each_others_precision():
+    spread = derive.model("impatient-mm1", mu=1, K=2, x=1)["Var_B"].compile("lam")
+    tail = derive.model("M/G/1", lam=0.8, service="deterministic(1)")["Wq_tail(x)"].compile("x")
+    jobs = [(spread, 1 + np.linspace(1e-13, 1e-9, 20)), (tail, np.linspace(1, 60, 20))] * 2
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            found = list(pool.map(lambda job: job[0](job[1]), jobs))
+    finally:
+        sys.setswitchinterval(interval)
+    np.testing.assert_allclose(found, [function(points) for function, points in jobs], rtol=1e-14)
 
 
 def test_a_sweep_runs_on_a_dask_cluster_of_processes():

@@ -1,6 +1,5 @@
 """The bundled papers: their verdicts, and that a slip in any true claim would be caught."""
 
-import functools
 import json
 import re
 from collections import Counter
@@ -14,6 +13,8 @@ from derive.checking.document import Document
 from derive.reading.claims_file import read_claims
 from derive.rendering.section import Section
 from derive.rendering.verdicts import render_verdicts
+
+import errata
 
 FILES = [path for paths in paper_files().values() for path in paths]
 CELLS = {
@@ -52,23 +53,30 @@ WRONG = {
 BY_NUMBERS_ALONE = {"section 6, Little's law", "section 6, sojourn and wait"}
 
 
-@functools.cache
 def audited(paper):
+    """The known errors must be refuted, all else proved, and the errata must say the same."""
     (result,) = derive.audit(paper)
+    verdicts = {claim.label: claim.verdict for claim in result.claims}
+    unproved = dict.fromkeys(WRONG[paper], "refuted")
+    unproved |= dict.fromkeys(BY_NUMBERS_ALONE & verdicts.keys(), "supported")
+    assert verdicts == dict.fromkeys(verdicts, "proved") | unproved
+    assert errata.chapter(result) in errata.PAGE.read_text(encoding="utf-8"), "run tests/errata.py"
     return {claim.label: claim for claim in result.claims}
 
 
-@pytest.mark.parametrize("paper", paper_files())
-def test_the_known_errors_are_refuted_and_all_else_is_proved(paper):
-    verdicts = {label: claim.verdict for label, claim in audited(paper).items()}
-    unproved = dict.fromkeys(WRONG[paper], "refuted") | dict.fromkeys(
-        BY_NUMBERS_ALONE & verdicts.keys(), "supported"
-    )
-    assert verdicts == dict.fromkeys(verdicts, "proved") | unproved
+def test_every_paper_is_tested_and_in_the_errata():
+    assert WRONG.keys() == paper_files().keys()
+    assert errata.PAGE.read_text(encoding="utf-8").count("\n## ") == len(WRONG)
+
+
+@pytest.mark.parametrize(("paper", "count"), [("lecture-notes", 71), ("lee-2024", 18)])
+def test_the_texts_without_errors(paper, count):
+    assert len(audited(paper)) == count
 
 
 def test_the_loss_probability_of_choe_and_myong():
-    loss = audited("choe-myong")["Theorem 3 (4), loss probability"]
+    claims = audited("choe-myong")
+    loss = claims["Theorem 3 (4), loss probability"]
     assert loss.counterexample.at == {
         "N": "10",
         "c": "2",
@@ -81,24 +89,23 @@ def test_the_loss_probability_of_choe_and_myong():
     assert float(loss.counterexample.derived) == pytest.approx(0.52174, abs=5e-6)
     assert "The right formula:\n    P_loss = P_balk + P_renege" in str(loss)
     assert loss.inherits == ()
-    assert audited("choe-myong")["Theorem 3 (5), served probability"].inherits == (loss.label,)
+    assert claims["Theorem 3 (5), served probability"].inherits == (loss.label,)
 
 
-@pytest.mark.parametrize(
-    ("label", "claimed", "true", "inherits", "builds_on"),
-    [
+def test_the_errors_of_lee_and_lim():
+    claims = audited("lee-lim")
+    for label, claimed, true, inherits, builds_on in [
         ("(2.3)", 1.707557, 1.122671, True, "section 2, mean of X(T)"),
         ("(2.5)", -1.848863, 1.537237, False, "(2.3)"),
         ("(3.2)", 5.896362, 3.367879, True, "(2.3)"),
         ("section 3, E(B_x)", 1.497235, 1.761349, False, "(2.3)"),
-    ],
-)
-def test_the_errors_of_lee_and_lim(label, claimed, true, inherits, builds_on):
-    verdict = audited("lee-lim")[label]
-    found = verdict.counterexample
-    assert found.at == {"lam": "0.5", "mu": "1", "K": "2", "x": "1"}
-    assert (float(found.claimed), float(found.derived)) == pytest.approx((claimed, true), abs=6e-7)
-    assert (bool(verdict.inherits), verdict.builds_on[0]) == (inherits, builds_on)
+    ]:
+        verdict, found = claims[label], claims[label].counterexample
+        assert found.at == {"lam": "0.5", "mu": "1", "K": "2", "x": "1"}
+        assert (float(found.claimed), float(found.derived)) == pytest.approx(
+            (claimed, true), abs=6e-7
+        )
+        assert (bool(verdict.inherits), verdict.builds_on[0]) == (inherits, builds_on)
 
 
 def test_the_tables_of_bae_and_kim():

@@ -222,4 +222,5 @@ def test_long_numbers_and_documents_from_python_compile(run, pdflatex):
 def test_jupyter_displays_formulas_and_derivations():
     formula = derive.model("M/M/1")["L"]
     assert "L &= \\frac{\\rho}{1 - \\rho}" in formula._repr_latex_()
+    assert derive.check(formula, "-1")._repr_markdown_().startswith("**refuted**\n\n$$")
     assert formula.derivation._repr_markdown_().count("$$") == 2 * len(formula.derivation)

@@ -222,6 +222,8 @@ REPORTED = r"""
 model = "tandem.toml"
 [parameters]
 K = 4
+[let]
+a = '\frac{\lambda}{\mu_1}'
 [[claim]]
 label = '50% of x_1 \input{/a/very/long/path/that/has/no/place/at/which/a/line/could/be/broken/or/hyphenated/at/all} 대기행렬'
 measure = "L"
@@ -242,6 +244,7 @@ def test_the_referees_report(run, claims_file, pdflatex, tmp_path):
     markdown = run("check", path, "--format", "markdown").out
     for part in (
         r"` \frac{\lambda}",
+        r"` a = \frac{\lambda}{\mu_1} `",
         "Read as:",
         "the claim gives",
         "The right formula:",

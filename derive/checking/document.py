@@ -105,11 +105,19 @@ class Document:
 
     def verdicts(self, seconds: float, progress: Progress | None) -> list[Verdict]:
         found: list[Verdict] = []
+        named = {claim.name: claim.result for claim in self._contents.claims if claim.name}
+        notation = tuple(
+            (head, " ".join(str(source).split()))
+            for head, source in (*self._contents.let.items(), *named.items())
+        )
         for place, claim in enumerate(self._contents.claims):
             if progress is not None:
                 progress(place, len(self._questions))
             verdict = replace(
-                self._questions[place].verdict(seconds), label=claim.label, note=claim.note
+                self._questions[place].verdict(seconds),
+                label=claim.label,
+                note=claim.note,
+                _notation=notation,
             )
             found.append(
                 self._traced(place, verdict, found, seconds)

@@ -7,8 +7,8 @@ import sympy as sp
 
 from derive.core.comparison import Counterexample, Outcome
 from derive.core.formula import Formula
-from derive.core.notation.display import text_equation
-from derive.core.notation.prose import paragraph
+from derive.core.notation.display import Equation, markdown_display, text_equation
+from derive.core.notation.prose import markdown_escaped, paragraph
 from derive.core.parameters import listing
 
 _LONGEST_REPEATED = 12
@@ -39,6 +39,8 @@ class Verdict:
     inherits: tuple[str, ...] = ()
     builds_on: tuple[str, ...] = ()
     _typeset: Callable[[], list[sp.Expr]] = field(default=list, repr=False, compare=False)
+    # The claims file's own names, each with its definition as written.
+    _notation: tuple[tuple[str, str], ...] = field(default=(), repr=False, compare=False)
     _is_martingale: bool = field(default=False, repr=False)
     _is_printed_value: bool = field(default=False, repr=False)
     # Conditions that the claim did not state, but that the measures it uses need.
@@ -63,6 +65,11 @@ class Verdict:
             if self._is_martingale
             else f"{self.measure} = {self.read_as or self.claimed}"
         )
+
+    @property
+    def _read_equations(self) -> list[Equation]:
+        measure = self.formula._placed(self.formula._quantity.symbol)
+        return [Equation(measure, part) for part in self._typeset()]
 
     @property
     def _was_translated(self) -> bool:
@@ -109,6 +116,18 @@ class Verdict:
             lines.append(f"  {self._correction}")
             lines += [text_equation(equation, indent=4) for equation in self.formula._equations]
         return "\n".join(lines)
+
+    def _repr_markdown_(self) -> str:
+        heading = f"{self.label}: {self.verdict}" if self.label else self.verdict
+        chain = self._read_equations
+        blocks = [
+            f"**{markdown_escaped(heading)}**",
+            markdown_display(chain) if chain else markdown_escaped(self._statement),
+            markdown_escaped(" ".join(self._findings)),
+        ]
+        if self.verdict == "refuted":
+            blocks += [self._correction, markdown_display(self.formula._equations)]
+        return "\n\n".join(blocks)
 
 
 def _listed(points: tuple[dict[str, str], ...]) -> str:

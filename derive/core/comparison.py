@@ -24,7 +24,7 @@ from derive.core.points import admissible_points
 from derive.core.timeout import within
 from numeric.digits import precisions, to_digits
 from numeric.errors import Imprecise, NumericError, OutOfReach, Undefined
-from numeric.scalars import Number, is_exact, is_zero, working_precision
+from numeric.scalars import TURN, Number, is_exact, is_zero, working_precision
 
 Outcome = Literal["proved", "refuted", "supported", "undecided"]
 
@@ -165,7 +165,7 @@ class _Search:
     ) -> bool:
         close = False
         for bits in schedule:
-            with working_precision(bits), suppress(Imprecise):
+            with TURN, working_precision(bits), suppress(Imprecise):
                 truth = derived()
                 gap = claimed() - truth
                 if gap != 0 or is_zero(gap):
@@ -220,5 +220,5 @@ def _printed(value: Callable[[], Number], digits: int) -> str:
     try:
         return str(to_digits(value, digits))
     except NumericError:
-        with working_precision(_MOST_BITS):
+        with TURN, working_precision(_MOST_BITS):
             return f"0 (to within {abs(arb(value())).upper().str(1, radius=False)})"

@@ -15,7 +15,7 @@ from derive.core.parameters import shown
 from derive.core.progress import report
 from numeric.digits import precisions, settled
 from numeric.errors import Imprecise, NumericError
-from numeric.scalars import Number, working_precision
+from numeric.scalars import TURN, Number, working_precision
 
 _MOST_WHOLE_VALUES = 100_000
 _GRID, _OCTAVES, _HALVINGS, _DIPS_NARROWED = 128, 30, 30, 3
@@ -75,7 +75,7 @@ def _sharpened(compute: Callable[[], Number]) -> Number:
     """Raises the precision while digits cancel. A method with a limit gives what it has."""
     cost = None
     for bits in precisions(2 * _COMPARED_BITS, _MOST_BITS):
-        with working_precision(bits), suppress(Imprecise):
+        with TURN, working_precision(bits), suppress(Imprecise):
             if _is_sharp(cost := compute()):
                 break
     return settled(compute) if cost is None else cost

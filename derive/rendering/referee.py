@@ -20,6 +20,10 @@ _LEGEND = (
     "the two certainly differ at the point shown. It is supported if no proof was found but they agree to 50 "
     "digits wherever they were compared. The appendix derives the formulas from the model's definition."
 )
+NOTATION = (
+    "The claims use the names below, each in terms of those above it and of the model's. "
+    "Points and right formulas use the model's names alone."
+)
 
 
 @dataclass(frozen=True)
@@ -70,9 +74,8 @@ def _claim(claim: Verdict, style: _Style) -> list[str]:
         style.heading(f"{claim.label}: {claim.verdict}"),
         f"As written: {style.verbatim(claim._statement if claim._is_martingale else stated)}",
     ]
-    if chain := claim._typeset():
-        measure = claim.formula._placed(claim.formula._quantity.symbol)
-        blocks += ["Read as:", style.equations([Equation(measure, part) for part in chain])]
+    if chain := claim._read_equations:
+        blocks += ["Read as:", style.equations(chain)]
     elif claim._was_translated:
         blocks.append(f"Read as: {style.verbatim(claim._statement)}")
     blocks.append(style.text(" ".join(claim._findings)))
@@ -84,7 +87,10 @@ def _claim(claim: Verdict, style: _Style) -> list[str]:
 def _blocks(section: Section, style: _Style) -> list[str]:
     is_audit = section.id is not None
     blocks = [f"{section.tally}.", *[_LEGEND] * (not is_audit), style.table(HEADER, section.rows)]
-    for claim in section.unproved if is_audit else section.listed:
+    shown = section.unproved if is_audit else section.listed
+    if shown and section.notation:
+        blocks += [NOTATION, *map(style.verbatim, section.notation)]
+    for claim in shown:
         blocks += _claim(claim, style)
     summary, wrong = section.cells
     blocks += [style.heading("Printed values"), summary] if summary else []

@@ -41,6 +41,12 @@ class Section:
     def unproved(self) -> list[Verdict]:
         return [claim for claim in self.listed if not claim]
 
+    @property
+    def notation(self) -> list[str]:
+        """The authors' definitions, in the order in which they build on each other."""
+        entries = (entry for claim in self.listed for entry in claim._notation)
+        return [f"{head} = {source}" for head, source in dict.fromkeys(entries)]
+
     @cached_property
     def _has_tables(self) -> bool:
         return sum(claim._is_printed_value for claim in self.claims) > _MOST_VALUES_LISTED

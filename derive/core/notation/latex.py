@@ -17,10 +17,10 @@ _CUSTOMARY = {
     "dH": "H'",
     "H_inf": "H(\\infty)",
     "dG_star": "{G^*}'",
-    "E_S": "E(S)",
-    "E_S2": "E(S^2)",
     "Wq_tail": "q",
 }
+# E_X and E_X2 are functions of the time, so they keep their subscripts.
+_MOMENT = re.compile(r"(E|Var)_(?!X2?$)([A-Z])([A-Z]?)([2-9]?)")
 _OF_A_REAL = {"F", "G", "H", "H'", "q"}
 _LONGEST_UNBROKEN_FORMULA = 200
 _RELATIONS = {"<=": "\\le", ">=": "\\ge", "==": "=", "!=": "\\ne"}
@@ -50,6 +50,9 @@ class _Latex(Printer):
     def name(self, name: str) -> str:
         if name in _CUSTOMARY:
             return _CUSTOMARY[name]
+        if moment := _MOMENT.fullmatch(name):
+            kind, variable, place, order = moment.groups()
+            return f"{_word(kind)}({variable}{'_' * bool(place)}{place}{'^' * bool(order)}{order})"
         if name.endswith(("_d1", "_d2")):
             return f"{self.name(name[:-3])}^{{({name[-1]})}}"
         if name.endswith("_star"):
