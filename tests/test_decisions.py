@@ -42,6 +42,25 @@ def test_a_sweep_as_json_with_points_outside_the_domain(run):
     }
 
 
+def test_a_long_sweep_is_written_in_parts(run, tmp_path):
+    command = shlex.split("sweep M/M/inf mu=1:2 lam=1:15001 -m L -o")
+    run(*command, tmp_path / "long.json")
+    run(*command, tmp_path / "long.csv")
+    rows = json.loads((tmp_path / "long.json").read_text())["rows"]
+    assert rows == list(csv.DictReader((tmp_path / "long.csv").read_text().splitlines()))
+    assert [float(row["L"]) for row in rows] == [
+        lam / mu for mu in (1, 2) for lam in range(1, 15_002)
+    ]
+
+
+def test_a_plot_says_once_that_its_font_lacks_letters(run, tmp_path):
+    (tmp_path / "line.toml").write_text(TANDEM.read_text().replace("tandem", "$대기"), "utf-8")
+    words = shlex.split("K=1 lam=1:3 mu1=1 mu2=1 -m L --plot")
+    result = run("sweep", tmp_path / "line.toml", *words, tmp_path / "plot.png")
+    assert (result.status, result.err.count("\n")) == (0, 1)
+    assert "font" in result.err
+
+
 def test_a_sweep_over_the_size_of_a_model_file(run):
     rows = run("sweep", TANDEM, "K=1:3", "lam=1", "mu1=2", "mu2=3", "-m", "L").out.split()
     expected = derive.model(TANDEM, K=3, lam=1, mu1=2, mu2=3)["L"].evaluate(digits=12)

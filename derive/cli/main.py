@@ -148,7 +148,11 @@ def _solve(
             model(name, **_assignments(assignments or [])), measures or [], digits, steps
         )
     destination.write(render_solution(found, destination.format))
-    for note in found.notes:
+    _mention(found.notes)
+
+
+def _mention(notes: list[str]) -> None:
+    for note in notes:
         print(f"derive: {note}", file=sys.stderr)
 
 
@@ -259,9 +263,12 @@ def _sweep(
         digits,
         Progress("sweeping", quiet_seconds=5),
     )
+    table = render_sweep(found, destination.format, Progress("writing", quiet_seconds=5))
     if picture:
-        picture.write(plotted(found, picture.format))
-    destination.write(render_sweep(found, destination.format))
+        image, notes = plotted(found, picture.format)
+        picture.write(image)
+        _mention(notes)
+    destination.write(table)
 
 
 @app.command("optimize")

@@ -4,6 +4,7 @@ import os
 import sys
 import tempfile
 import time
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from derive.core.errors import InputError, unknown
@@ -44,18 +45,18 @@ class Destination:
         if self.path and other and os.path.realpath(self.path) == os.path.realpath(other):
             raise InputError(problem)
 
-    def write(self, report: str | bytes) -> None:
-        """An image comes as bytes, and always has a path."""
+    def write(self, report: str | bytes | Iterator[str]) -> None:
+        """A long report comes in parts. An image comes as bytes, and always has a path."""
         report = report.rstrip("\n") + "\n" if isinstance(report, str) else report
-        data = report.encode(errors="backslashreplace") if isinstance(report, str) else report
+        parts: Iterable[str | bytes] = [report] if isinstance(report, str | bytes) else report
         try:
             if self.path is None:
-                sys.stdout.write(str(report))
+                sys.stdout.writelines(map(str, parts))
                 sys.stdout.flush()
             elif self.path.exists() and not self.path.is_file():
-                self.path.write_bytes(data)
+                _write(self.path, parts)
             else:
-                _replace(self.path.resolve(), data)
+                _replace(self.path.resolve(), parts)
         except BrokenPipeError:
             # The reader has seen enough; Python must not try to flush again on the way out.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -65,11 +66,17 @@ class Destination:
             ) from None
 
 
-def _replace(path: Path, data: bytes) -> None:
+def _write(path: Path, parts: Iterable[str | bytes]) -> None:
+    with path.open("wb") as file:
+        for part in parts:
+            file.write(part.encode(errors="backslashreplace") if isinstance(part, str) else part)
+
+
+def _replace(path: Path, parts: Iterable[str | bytes]) -> None:
     """The file is either whole or untouched."""
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=".derive-") as folder:
         draft = Path(folder, "draft")
-        draft.write_bytes(data)
+        _write(draft, parts)
         if path.exists():
             draft.chmod(path.stat().st_mode)
         draft.replace(path)

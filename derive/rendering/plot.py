@@ -1,6 +1,7 @@
 """Draws a sweep: one panel for each measure, against the first range."""
 
 import io
+import warnings
 from itertools import product
 from math import prod
 from typing import Any
@@ -15,6 +16,7 @@ from derive.deciding.sweep import Sweep
 
 PLOT_FORMATS = ("png", "svg", "pdf")
 _MOST_CURVES, _MOST_MARKED = 12, 60
+_NO_GLYPH = "the plot's font lacks some letters; set font.family in a matplotlibrc file"
 
 
 def new_figure(panels: int) -> Any:
@@ -30,7 +32,8 @@ def _label(expr: sp.Basic) -> str:
     return f"${text}$" if "U+" not in text else str(expr)
 
 
-def plotted(found: Sweep, image_format: str) -> bytes:
+def plotted(found: Sweep, image_format: str) -> tuple[bytes, list[str]]:
+    """The image, and what the user should know of it."""
     (name, places), *others = found.axes.items()
     if prod(len(axis) for _, axis in others) > _MOST_CURVES:
         raise InputError(
@@ -74,5 +77,8 @@ def plotted(found: Sweep, image_format: str) -> bytes:
     title = f"{found.model.name} with {listing(given)}" if given else found.model.name
     figure.suptitle(paragraph(title), fontsize=8 if len(title) > 70 else 11, parse_math=False)
     image = io.BytesIO()
-    figure.savefig(image, format=image_format)
-    return image.getvalue()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        figure.savefig(image, format=image_format)
+    notes = (_NO_GLYPH if "Glyph" in (text := str(w.message)) else text for w in caught)
+    return image.getvalue(), list(dict.fromkeys(notes))
