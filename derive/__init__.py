@@ -12,24 +12,28 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from derive.checking.audit import Audit, audit
-    from derive.checking.claims import check, check_martingale
-    from derive.checking.document import check_file
-    from derive.checking.simulation import Estimate, Simulation, simulate
-    from derive.checking.verdict import Verdict
-    from derive.core.comparison import Counterexample
-    from derive.core.compiled import CompiledFormula
-    from derive.core.derivation import Derivation, Step
-    from derive.core.errors import (
+    from derive.base.errors import (
         DeriveError,
         DomainError,
         EvaluationError,
         InputError,
         VerificationError,
     )
-    from derive.core.formula import Formula
-    from derive.core.model import Model
-    from derive.deciding.optimum import Optimum, optimize
+    from derive.chains.birth_death import BirthDeath
+    from derive.chains.distribution import Distribution
+    from derive.chains.jump_chain import JumpChain
+    from derive.chains.markov_chain import MarkovChain
+    from derive.chains.model_file import model
+    from derive.chains.work_process import WorkProcess
+    from derive.checking.audit import Audit, audit
+    from derive.checking.claims import check, check_martingale
+    from derive.checking.document import check_file
+    from derive.checking.verdict import Verdict
+    from derive.equality.comparison import Counterexample
+    from derive.formulas.compiled import CompiledFormula
+    from derive.formulas.derivation import Derivation, Step
+    from derive.formulas.formula import Formula
+    from derive.formulas.model import Model
     from derive.models.balking_reneging import BalkingReneging
     from derive.models.batch_arrival import BatchArrival
     from derive.models.batch_service import BatchService
@@ -43,12 +47,8 @@ if TYPE_CHECKING:
     from derive.models.mm_inf import MMInf
     from derive.models.mmc import MMc
     from derive.models.mmck import MMcK
-    from derive.models.own_birth_death import BirthDeath
-    from derive.models.own_distribution import Distribution
-    from derive.models.own_jump_chain import JumpChain
-    from derive.models.own_markov_chain import MarkovChain
-    from derive.models.own_work_process import WorkProcess
-    from derive.reading.model_file import model
+    from derive.studies.optimum import Optimum, optimize
+    from derive.studies.simulation import Estimate, Simulation, simulate
 
 __version__ = "0.1.0"
 
@@ -98,25 +98,43 @@ __all__ = [
 
 # Nothing is imported until it is used, so that `derive --help` does not wait for SymPy.
 _MODULES = {
-    "checking.audit": ("Audit", "audit"),
-    "checking.claims": ("check", "check_martingale"),
-    "checking.document": ("check_file",),
-    "checking.simulation": ("Estimate", "Simulation", "simulate"),
-    "checking.verdict": ("Verdict",),
-    "core.comparison": ("Counterexample",),
-    "core.compiled": ("CompiledFormula",),
-    "core.derivation": ("Derivation", "Step"),
-    "core.errors": (
+    "base.errors": (
         "DeriveError",
         "DomainError",
         "EvaluationError",
         "InputError",
         "VerificationError",
     ),
-    "core.formula": ("Formula",),
-    "core.model": ("Model",),
-    "deciding.optimum": ("Optimum", "optimize"),
-    "reading.model_file": ("model",),
+    "chains.birth_death": ("BirthDeath",),
+    "chains.distribution": ("Distribution",),
+    "chains.jump_chain": ("JumpChain",),
+    "chains.markov_chain": ("MarkovChain",),
+    "chains.model_file": ("model",),
+    "chains.work_process": ("WorkProcess",),
+    "checking.audit": ("Audit", "audit"),
+    "checking.claims": ("check", "check_martingale"),
+    "checking.document": ("check_file",),
+    "checking.verdict": ("Verdict",),
+    "equality.comparison": ("Counterexample",),
+    "formulas.compiled": ("CompiledFormula",),
+    "formulas.derivation": ("Derivation", "Step"),
+    "formulas.formula": ("Formula",),
+    "formulas.model": ("Model",),
+    "models.balking_reneging": ("BalkingReneging",),
+    "models.batch_arrival": ("BatchArrival",),
+    "models.batch_service": ("BatchService",),
+    "models.d_policy": ("DPolicy",),
+    "models.erlang_a": ("MMcM",),
+    "models.impatient_mg1": ("ImpatientMG1",),
+    "models.impatient_mm1": ("ImpatientMM1",),
+    "models.machine_repair": ("MachineRepair",),
+    "models.mg1": ("MG1",),
+    "models.mm1": ("MM1",),
+    "models.mm_inf": ("MMInf",),
+    "models.mmc": ("MMc",),
+    "models.mmck": ("MMcK",),
+    "studies.optimum": ("Optimum", "optimize"),
+    "studies.simulation": ("Estimate", "Simulation", "simulate"),
 }
 
 
@@ -124,9 +142,6 @@ def __getattr__(name: str) -> Any:
     for module, names in _MODULES.items():
         if name in names:
             return getattr(importlib.import_module(f"derive.{module}"), name)
-    for entry in importlib.import_module("derive.models").listings() if name in __all__ else ():
-        if entry.class_name == name:
-            return entry.load()
     raise AttributeError(f"module 'derive' has no attribute {name!r}")
 
 

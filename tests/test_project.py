@@ -3,6 +3,8 @@
 import ast
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -10,16 +12,12 @@ import pytest
 import derive
 
 ROOT = Path(__file__).parent.parent
+# In the order of the table on that page.
 LAYERS = [
-    "numeric",
-    "derive.core",
-    "derive.methods",
-    "derive.models",
-    "derive.reading",
-    "derive.checking",
-    "derive.deciding",
-    "derive.rendering",
-    "derive.cli",
+    package.replace("/", ".")
+    for package in re.findall(
+        r"^\| `(\w+/\w+)` \|", (ROOT / "docs" / "architecture.md").read_text("utf-8"), re.MULTILINE
+    )
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -41,6 +39,21 @@ def test_imports_run_one_way():
         for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom):
                 assert layer(node.module) <= layer(package), f"{path} imports {node.module}"
+
+
+def test_every_package_is_on_that_page():
+    found = {f"{path.parts[-3]}.{path.parts[-2]}" for path in ROOT.glob("[dn]*/*/__init__.py")}
+    assert found == set(LAYERS)
+
+
+def test_no_source_is_named_like_a_test():
+    assert not [path for _, path, _ in sources() if "test" in path.stem.split("_")]
+
+
+def test_listing_the_models_does_not_import_sympy():
+    command = [sys.executable, "-X", "importtime", "-m", "derive", "list"]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
+    assert "M/M/c" in result.stdout and "sympy" not in result.stderr
 
 
 def test_no_source_hands_text_to_an_evaluator():

@@ -1,3 +1,3 @@
-"""Exact reasoning: signs, case splits, sums in normal form, and the prover built on them."""
+"""Exact algebra on SymPy expressions: signs, cases, polynomials and tidy forms."""
 
 __all__: list[str] = []

@@ -6,7 +6,8 @@ from typing import TypeVar
 
 import sympy as sp
 
-from derive.core.algebra.facts import (
+from derive.algebra.expressions import cases, rebuilt
+from derive.algebra.facts import (
     NONNEGATIVE,
     NONPOSITIVE,
     NONZERO,
@@ -15,9 +16,8 @@ from derive.core.algebra.facts import (
     Facts,
     Split,
 )
-from derive.core.algebra.inequalities import as_row
-from derive.core.algebra.polynomials import DividesByZero, Stuck, normal
-from derive.core.expressions import cases, rebuilt
+from derive.algebra.inequalities import as_row
+from derive.algebra.polynomials import DividesByZero, Stuck, normal
 
 Result = TypeVar("Result")
 Visit = Callable[[sp.Basic], sp.Basic]

@@ -4,16 +4,22 @@ from collections import defaultdict
 
 import sympy as sp
 
-from derive.core.algebra.polynomials import coefficients, leaves, normal
-from derive.core.algebra.tidy import factored
-from derive.core.errors import InputError
-from derive.core.expressions import substitute
-from derive.core.notation.plain import plain
+from derive.algebra.expressions import substitute
+from derive.algebra.polynomials import Stuck, coefficients, leaves, normal
+from derive.algebra.tidy import factored
 
 # (c, k, r) stands for c * X^k * exp(-r X).
 Term = tuple[sp.Expr, int, sp.Expr]
 
-_HIGHEST_POWER = 16
+HIGHEST_POWER = 16
+
+
+class NotElementary(Stuck):
+    """``part`` is no such sum in ``variable``."""
+
+    def __init__(self, part: sp.Expr, variable: sp.Symbol) -> None:
+        super().__init__(part)
+        self.part, self.variable = part, variable
 
 
 def terms_of(expr: sp.Expr, variable: sp.Symbol) -> list[Term]:
@@ -23,8 +29,8 @@ def terms_of(expr: sp.Expr, variable: sp.Symbol) -> list[Term]:
     found = []
     for rate, polynomial in by_rate.items():
         parts = coefficients(polynomial, variable)
-        if parts is None or len(parts) > _HIGHEST_POWER + 1:
-            raise _unsupported(polynomial, variable)
+        if parts is None or len(parts) > HIGHEST_POWER + 1:
+            raise NotElementary(polynomial, variable)
         found += [(part, power, rate) for power, part in enumerate(parts) if part != 0]
     return found
 
@@ -39,19 +45,12 @@ def _split(expr: sp.Expr, variable: sp.Symbol) -> list[tuple[sp.Expr, sp.Expr]]:
         parts = coefficients(exponent, variable)
         if parts is not None and len(parts) <= 2:
             return [(-sp.log(base) * sp.Add(*parts[1:]), base ** parts[0])]
-    if expr.is_Mul or (expr.is_Pow and exponent.is_Integer and 1 < exponent <= _HIGHEST_POWER):
+    if expr.is_Mul or (expr.is_Pow and exponent.is_Integer and 1 < exponent <= HIGHEST_POWER):
         found = [(sp.S.Zero, sp.S.One)]
         for factor in expr.args if expr.is_Mul else [base] * int(exponent):
             found = [(r + s, a * b) for r, a in found for s, b in _split(factor, variable)]
         return found
-    raise _unsupported(expr, variable)
-
-
-def _unsupported(expr: sp.Expr, variable: sp.Symbol) -> InputError:
-    return InputError(
-        f"{plain(expr)[:80]} is not supported: use sums and products of {variable}, "
-        f"to the power {_HIGHEST_POWER} at most, and exponentials that are linear in it"
-    )
+    raise NotElementary(expr, variable)
 
 
 def limit_at_zero(expr: sp.Expr, small: sp.Symbol) -> sp.Expr:
@@ -74,7 +73,7 @@ def _whole_power(factor: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 def _leading_term(expr: sp.Expr, small: sp.Symbol, times: sp.Expr) -> sp.Expr:
     terms = terms_of(expr, small)
-    for order in range(4 * _HIGHEST_POWER):
+    for order in range(4 * HIGHEST_POWER):
         parts = (
             c * (-r) ** (order - k) / sp.factorial(order - k) for c, k, r in terms if k <= order
         )

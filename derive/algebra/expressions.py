@@ -10,9 +10,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.functions.elementary.piecewise import ExprCondPair
 
-from numeric.digits import to_digits
+from numeric.certain.digits import to_digits
+from numeric.certain.evaluator import evaluator
 from numeric.errors import NumericError
-from numeric.evaluator import evaluator
 
 RANGED = (sp.Sum, sp.Product)
 BINDING = (*RANGED, sp.Integral)
@@ -29,7 +29,7 @@ BOUND = sp.Symbol("_z", real=True)
 
 
 class Computed(sp.Function):
-    """A node that finds its own value; see ``numeric.evaluator``."""
+    """A node that finds its own value; see ``numeric.certain.evaluator``."""
 
     @property
     def shown_arguments(self) -> tuple[sp.Expr, ...]:

@@ -7,9 +7,9 @@ from functools import lru_cache
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derive.core.algebra import inequalities
-from derive.core.algebra.inequalities import Row, as_row, feasible, opposite, shifted
-from derive.core.algebra.polynomials import Stuck, factors, is_arithmetic, leaves, normal
+from derive.algebra import inequalities
+from derive.algebra.inequalities import Row, as_row, feasible, opposite, shifted
+from derive.algebra.polynomials import Stuck, factors, is_arithmetic, leaves, normal
 
 Signs = frozenset[int]
 
@@ -48,17 +48,17 @@ class Facts:
             low = [shifted(row, -min(signs))] if min(signs) >= 0 else []
             high = [shifted(opposite(row), max(signs))] if max(signs) <= 0 else []
             facts = replace(self, rows=self.rows.union(low, high))
-            return facts if signs != NONZERO else facts._knowing(form, signs)
+            return facts if signs != NONZERO else facts.knowing(form, signs)
         constant, found = factors(form)
         open_factors = [pair for pair in found if self.signs(pair[0]) not in (POSITIVE, NEGATIVE)]
         if len(open_factors) != 1 or open_factors[0][1] != 1:
-            return self._knowing(form, signs)
+            return self.knowing(form, signs)
         factor = open_factors[0][0]
         others = [self.signs(other) for other, times in found if other != factor and times % 2]
         signs = _product([signs, self.signs(constant), *others])
-        return self.assuming(factor, signs) if as_row(factor) else self._knowing(factor, signs)
+        return self.assuming(factor, signs) if as_row(factor) else self.knowing(factor, signs)
 
-    def _knowing(self, form: sp.Expr, signs: Signs) -> "Facts":
+    def knowing(self, form: sp.Expr, signs: Signs) -> "Facts":
         both = {(form, signs), (normal(-form), _product([signs, NEGATIVE]))}
         return replace(self, known=self.known | both)
 

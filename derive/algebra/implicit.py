@@ -5,13 +5,13 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.algebra.polynomials import Stuck, coefficients, normal, numerator_and_denominator
-from derive.core.algebra.telescoping import value
-from derive.core.algebra.tidy import factored
-from derive.core.expressions import BOUND, Binder, rewrite
-from numeric import power_series, residues, roots
+from derive.algebra.expressions import BOUND, Binder, rewrite
+from derive.algebra.polynomials import Stuck, coefficients, normal, numerator_and_denominator
+from derive.algebra.telescoping import value
+from derive.algebra.tidy import factored
+from numeric.certain.scalars import Number, as_integer
 from numeric.errors import Undefined
-from numeric.scalars import Number, as_integer
+from numeric.transforms import power_series, residues, roots
 
 ValueOf = Callable[..., Number]
 

@@ -5,11 +5,10 @@ from functools import lru_cache
 
 import sympy as sp
 
-from derive.core.algebra.exponentials import terms_of
-from derive.core.algebra.polynomials import Stuck, coefficients
-from derive.core.algebra.tidy import is_rational_function
-from derive.core.errors import InputError
-from derive.core.expressions import cases, rewrite, substitute
+from derive.algebra.exponentials import terms_of
+from derive.algebra.expressions import cases, rewrite, substitute
+from derive.algebra.polynomials import Stuck, coefficients
+from derive.algebra.tidy import is_rational_function
 
 _MOST_SPLITS = 8
 
@@ -92,10 +91,7 @@ def _by_pieces(
 
 def elementary(integrand: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     """Raises Stuck unless the integrand is a sum of polynomials times exponentials."""
-    try:
-        terms = terms_of(integrand, variable)
-    except InputError:
-        raise Stuck from None
+    terms = terms_of(integrand, variable)
 
     def primitive(power: int, rate: sp.Expr, end: sp.Expr) -> sp.Expr:
         parts = (end**i / (sp.factorial(i) * rate ** (power + 1 - i)) for i in range(power + 1))

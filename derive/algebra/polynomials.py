@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 from flint import fmpq, fmpq_mpoly_ctx
 
-from derive.core.expressions import UNDEFINED
+from derive.algebra.expressions import UNDEFINED
 
 Polynomial = Any
 Fraction = tuple[Polynomial, Polynomial]
@@ -111,9 +111,8 @@ class Field:
 
         def order(key: Any) -> tuple[Any, ...]:
             atom = atoms[key]
-            return kinds.index(type(atom)), (atom.p, atom.q) if atom.is_Rational else _IN_ORDER(
-                atom
-            )
+            within_kind = (atom.p, atom.q) if atom.is_Rational else _IN_ORDER(atom)
+            return kinds.index(type(atom)), within_kind
 
         rank = {key: i for i, key in enumerate(sorted(atoms, key=order))}
         products = sorted(

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derive.core.algebra.facts import NEGATIVE, POSITIVE, Facts, Split
-from derive.core.algebra.inequalities import as_row
-from derive.core.algebra.polynomials import Factors, Stuck, coefficients, normal
-from derive.core.algebra.special import POSITION, Gamma, Prefix, at
-from derive.core.algebra.telescoping import polynomial_sum
-from derive.core.expressions import ranged
+from derive.algebra.expressions import ranged
+from derive.algebra.facts import NEGATIVE, POSITIVE, Facts, Split
+from derive.algebra.inequalities import as_row
+from derive.algebra.polynomials import Factors, Stuck, coefficients, normal
+from derive.algebra.special import POSITION, Gamma, Prefix, at
+from derive.algebra.telescoping import polynomial_sum
 
 Leftover = Callable[[sp.Expr], sp.Expr]
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from derive.core.algebra.polynomials import Polynomial
+from derive.algebra.polynomials import Polynomial
 
 
 class RationalFunction:

@@ -4,8 +4,8 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.algebra.polynomials import Stuck, normal
-from derive.core.expressions import rebuilt
+from derive.algebra.expressions import rebuilt
+from derive.algebra.polynomials import Stuck, normal
 
 # The variable of a kernel or of a product's factor, once it has been given a canonical origin.
 POSITION = sp.Dummy("j", integer=True)

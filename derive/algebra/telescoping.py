@@ -9,8 +9,8 @@ from itertools import zip_longest
 
 import sympy as sp
 
-from derive.core.algebra.facts import Facts
-from derive.core.algebra.polynomials import Stuck, coefficients, normal
+from derive.algebra.facts import Facts
+from derive.algebra.polynomials import Stuck, coefficients, normal
 
 Coefficients = list[sp.Expr]
 

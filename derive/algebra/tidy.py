@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 import sympy as sp
 
-from derive.core.algebra.polynomials import (
+from derive.algebra.expressions import rewrite, substitute
+from derive.algebra.polynomials import (
     Factors,
     Stuck,
     coefficients,
@@ -14,8 +15,7 @@ from derive.core.algebra.polynomials import (
     leaves,
     normal,
 )
-from derive.core.algebra.special import Gamma, split_offset
-from derive.core.expressions import rewrite, substitute
+from derive.algebra.special import Gamma, split_offset
 
 # Where the terms of a factor have equal degree, it is written to be positive at light load.
 _SMALL = ("lam", "rho", "r", "z", "x", "n", "theta1", "a")

@@ -1,3 +1,3 @@
-"""Formulas, derivations, domains and the algebra under them. Internal: use ``derive``."""
+"""Errors, limits, progress, time limits and the reading of files. No mathematics."""
 
 __all__: list[str] = []

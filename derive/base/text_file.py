@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
-from derive.core.errors import InputError
-from derive.core.limits import LARGEST_FILE_BYTES
+from derive.base.errors import InputError
+from derive.base.limits import LARGEST_FILE_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

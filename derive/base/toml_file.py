@@ -6,8 +6,8 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from derive.core.errors import InputError, unknown
-from derive.core.text_file import read_text
+from derive.base.errors import InputError, unknown
+from derive.base.text_file import read_text
 
 _STRINGS = re.compile(
     r'''#.*|\'{3}(?s:.*?)\'{3}|"{3}(?s:\\.|[^\\])*?"{3}|'[^'\n]*'|"(?:\\.|[^"\\\n])*"'''

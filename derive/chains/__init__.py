@@ -1,3 +1,3 @@
-"""Readers of the files that users write."""
+"""Models with a user's own definition: reading it, and choosing its method."""
 
 __all__: list[str] = []

@@ -5,24 +5,21 @@ from math import inf
 
 import sympy as sp
 
-from derive.core import parameters as kinds
-from derive.core.errors import InputError, located
-from derive.core.given import Given
-from derive.core.notation.names import canonical
-from derive.core.notation.reader import read_condition
-from derive.core.parameters import Condition, Parameter, Value, n
-from derive.core.quantity import Measure
-from derive.methods.birth_death.chain import Chain
-from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
-from derive.models._own import (
+from derive.base.errors import InputError, located
+from derive.chains.own import (
     OwnDefinition,
     Reading,
     measure_name,
-    threshold_conditions,
-    thresholds,
     with_own,
 )
-from derive.models._vocabulary import (
+from derive.domains import parameters as kinds
+from derive.domains.given import Given
+from derive.domains.parameters import Condition, Parameter, Value, n
+from derive.formulas.quantity import Measure
+from derive.methods.birth_death.chain import Chain
+from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
+from derive.methods.birth_death.thresholds import threshold_conditions, thresholds
+from derive.models.vocabulary import (
     LOAD,
     OFFERED_LOAD,
     L,
@@ -32,6 +29,8 @@ from derive.models._vocabulary import (
     queue_length,
     waiting_times,
 )
+from derive.notation.names import canonical
+from derive.notation.reader import read_condition
 from numeric.simulation.engine import Rules
 from numeric.simulation.walk import Walk
 

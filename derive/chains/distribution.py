@@ -9,19 +9,20 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from derive.core.algebra.tidy import factored
-from derive.core.derivation import Step
-from derive.core.domain import Domain
-from derive.core.errors import DomainError, InputError
-from derive.core.formula import Formula
-from derive.core.laws.binding import read_law
-from derive.core.laws.law import Law
-from derive.core.limits import LARGEST_SIZE
-from derive.core.model import Model
-from derive.core.notation.display import Equation
-from derive.core.parameters import Condition, Value, measure, positive, sequence
-from derive.core.quantity import Measure, Quantity
-from derive.models._own import OwnDefinition
+from derive.algebra.tidy import factored
+from derive.base.errors import DomainError, InputError
+from derive.base.limits import LARGEST_SIZE
+from derive.chains.own import OwnDefinition
+from derive.domains.domain import Domain
+from derive.domains.parameters import Condition, Value, measure, positive, sequence
+from derive.formulas.derivation import Step
+from derive.formulas.formula import Formula
+from derive.formulas.model import Model
+from derive.formulas.quantity import Measure, Quantity
+from derive.formulas.result import Result
+from derive.laws.binding import StandsForALaw, read_law
+from derive.laws.law import Law
+from derive.notation.display import Equation
 
 _u, _x = positive("u"), sp.Symbol("x", nonnegative=True)
 _HIGHEST_ORDER = 20
@@ -52,7 +53,7 @@ class _View:
         return 1 - (self.law.equilibrium_tail if self.is_equilibrium else self.law.tail)(_x)
 
 
-class Distribution(OwnDefinition, Model):
+class Distribution(OwnDefinition, Model, StandsForALaw):
     """A probability law, written as for a model. A new name in it becomes a parameter.
 
     >>> law = Distribution("erlang(2, mu)")
@@ -96,7 +97,7 @@ class Distribution(OwnDefinition, Model):
         return SimpleNamespace(domain=domain)
 
     def _stated(self, symbol: sp.Expr, body: sp.Expr, *needs: Condition) -> Quantity:
-        step = Step("By the law's definition.", (Equation(symbol, body),), self._scope.domain)
+        step = Step("By the law's definition.", (Equation(symbol, body),), self._instance.domain)
         return Quantity(symbol, body, steps=(step,), conditions=needs)
 
     def _from_moments(self, name: str, order: int) -> Quantity:
@@ -118,22 +119,21 @@ class Distribution(OwnDefinition, Model):
         ):
             raise InputError(f"a moment's order must be a whole number from 0 to {_HIGHEST_ORDER}")
         found = self._from_moments(f"moment{order}", int(order))
-        domain = self._scope.domain.extended(conditions=found.conditions).validated()
-        return Formula(found.symbol.name, found, {}, domain, self._scope)
+        domain = self._instance.domain.extended(conditions=found.conditions).validated()
+        return Formula(Result(found.symbol.name, found, {}, domain, self._instance))
 
     @property
     def equilibrium(self) -> "Distribution":
         """The law of what is left of a value that is met at a random moment."""
         if self._view.is_equilibrium:
             raise InputError("the equilibrium law of an equilibrium law is not supported")
-        return Distribution(self._definition["law"], _is_equilibrium=True, **self._values)
+        return Distribution(self._definition["law"], _is_equilibrium=True, **self._instance.values)
 
     @property
     def _law(self) -> Law:
-        return self._view.law.at(self._scope.domain.values)
+        return self._view.law.at(self._instance.domain.values)
 
-    @property
-    def _source(self) -> Value:
+    def _as_law_(self) -> Value:
         """What a model reads when it is given this object."""
         if self._view.is_equilibrium:
             raise InputError("an equilibrium law cannot be a model's parameter")

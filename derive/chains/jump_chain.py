@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
-from derive.core import parameters as kinds
-from derive.core.errors import InputError
-from derive.core.given import Given
-from derive.core.notation.plain import plain
-from derive.core.parameters import Condition, Parameter, Value, n
+from derive.base.errors import InputError
+from derive.chains.own import OwnDefinition, Reading, measure_name, with_own
+from derive.domains import parameters as kinds
+from derive.domains.given import Given
+from derive.domains.parameters import Condition, Parameter, Value, n
 from derive.methods.definitions import defined
 from derive.methods.generating_function.batch import BATCH, BATCH_CONDITIONS, E_G
 from derive.methods.generating_function.chain import Chain, Jump
@@ -20,8 +20,8 @@ from derive.methods.generating_function.model import (
     has_outer_root,
     mean,
 )
-from derive.models._own import OwnDefinition, Reading, measure_name, with_own
-from derive.models._vocabulary import L, Lq, lam_eff, waiting_times
+from derive.models.vocabulary import L, Lq, lam_eff, waiting_times
+from derive.notation.plain import plain
 from numeric.simulation.engine import Rules
 from numeric.simulation.walk import Walk
 

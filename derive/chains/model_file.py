@@ -3,12 +3,12 @@
 import os
 from pathlib import Path
 
-from derive.core.errors import InputError, located
-from derive.core.model import Model
-from derive.core.parameters import Value
-from derive.core.text_file import resolved
+from derive.base.errors import InputError, located
+from derive.base.text_file import resolved
+from derive.base.toml_file import line_at, read_toml, with_format, with_keys
+from derive.domains.parameters import Value
+from derive.formulas.model import Model
 from derive.models import named_model
-from derive.reading.toml_file import line_at, read_toml, with_format, with_keys
 
 FORMAT_VERSION = 1
 _KEYS = ("format", "name", "parameters", "state", "start", "transition", "measures")
@@ -35,7 +35,7 @@ def model(name: str | os.PathLike[str], /, **parameters: Value) -> Model:
     """
     if (path := model_path(name)) is None:
         return named_model(name, parameters)
-    from derive.models.own_markov_chain import MarkovChain
+    from derive.chains.markov_chain import MarkovChain
 
     with located(str(name)):
         document = with_format(read_toml(path), FORMAT_VERSION)

@@ -2,28 +2,28 @@
 
 from collections.abc import Iterable, Mapping
 from functools import partial
-from itertools import combinations
 from typing import Any
 
 import sympy as sp
 
-from derive.core import parameters as kinds
-from derive.core.errors import InputError, located, quoted
-from derive.core.expressions import indicator, is_condition
-from derive.core.notation.names import canonical
-from derive.core.notation.reader import read_any, read_expression
-from derive.core.parameters import Condition, Value, n
-from derive.core.quantity import Measure
+from derive.algebra.expressions import indicator, is_condition
+from derive.base.errors import InputError, located, quoted
+from derive.domains import parameters as kinds
+from derive.domains.parameters import Value, n
+from derive.formulas.instance import Instance
+from derive.formulas.quantity import Measure
+from derive.notation.names import canonical
+from derive.notation.reader import read_any, read_expression
 
 
 class OwnDefinition:
     """Pickles as the arguments that it was made from."""
 
     _definition: dict[str, Any]
-    _values: dict[str, Any]
+    _instance: Instance
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), **self._definition, **self._values), ()
+        return partial(type(self), **self._definition, **self._instance.values), ()
 
 
 def with_own(standard: Iterable[Measure], own: Iterable[Measure]) -> tuple[Measure, ...]:
@@ -65,31 +65,3 @@ class Reading:
                 f"{name} is used both as a number and as a function; a product needs a *"
             )
         return self.found[name]
-
-
-def thresholds(expr: sp.Basic) -> list[sp.Expr]:
-    """What n is compared with."""
-    found = []
-    for node in expr.atoms(sp.core.relational.Relational, sp.Min, sp.Max):
-        for left, right in combinations(node.args, 2):
-            if abs(slope := (form := sp.expand(left - right)).coeff(n)) == 1:
-                mark = sp.expand(n - form / slope)
-                if all(term.as_coeff_Mul()[1].is_Atom for term in sp.Add.make_args(mark)):
-                    found.append(mark)
-    return found
-
-
-def threshold_conditions(
-    exprs: Iterable[sp.Expr], size: sp.Expr, servers: sp.Expr | None = None
-) -> list[Condition]:
-    """A threshold is taken to be one of the states, as c is in M/M/c/K."""
-    marks = {mark for expr in exprs for mark in thresholds(expr)} | (
-        set() if servers is None else {servers}
-    )
-    bounds = [mark >= 0 for mark in marks] + [size >= 1]
-    bounds += [mark <= size for mark in marks if size is not sp.oo]
-    unsettled = [bound for bound in bounds if bound not in (sp.true, sp.false)]
-    return [
-        Condition(bound, "a threshold is not a state")
-        for bound in sorted(unsettled, key=sp.default_sort_key)
-    ]

@@ -6,14 +6,14 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core import parameters as kinds
-from derive.core.errors import InputError, located, quoted, unknown
-from derive.core.expressions import indicator, is_condition
-from derive.core.notation.names import canonical
-from derive.core.notation.reader import read_any, read_condition, read_expression
-from derive.core.parameters import Value
-from derive.methods.finite_chain.definition import Definition, Transition, Variable
-from derive.models._own import measure_name
+from derive.algebra.expressions import indicator, is_condition
+from derive.base.errors import InputError, located, quoted, unknown
+from derive.chains.own import measure_name
+from derive.domains import parameters as kinds
+from derive.domains.parameters import Value
+from derive.methods.transitions import Definition, Transition, Variable
+from derive.notation.names import canonical
+from derive.notation.reader import read_any, read_condition, read_expression
 
 MOST_VARIABLES, MOST_TRANSITIONS, MOST_NAMES = 30, 1_000, 500
 _TRANSITION_KEYS = ("when", "rate", "to")

@@ -5,12 +5,13 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.algebra.exponentials import terms_of
-from derive.core.algebra.facts import Facts
-from derive.core.errors import InputError, located, unknown
-from derive.core.given import Given
-from derive.core.laws.binding import read_law
-from derive.core.parameters import Condition, Parameter, Value, measure
+from derive.algebra.exponentials import terms_of
+from derive.algebra.facts import Facts
+from derive.base.errors import InputError, located, unknown
+from derive.chains.own import OwnDefinition, Reading, measure_name, with_own
+from derive.domains.given import Given
+from derive.domains.parameters import Condition, Parameter, Value, measure
+from derive.laws.binding import read_law
 from derive.methods.martingale.model import (
     AUXILIARY,
     EXIT,
@@ -19,10 +20,9 @@ from derive.methods.martingale.model import (
     MartingaleModel,
     expected,
 )
-from derive.methods.martingale.process import K, Process, X, x
+from derive.methods.martingale.process import K, Process, X, elementary_only, x
 from derive.methods.martingale.stopping import again
-from derive.models._own import OwnDefinition, Reading, measure_name, with_own
-from derive.models._vocabulary import ARRIVAL_RATE, lam
+from derive.models.vocabulary import ARRIVAL_RATE, lam
 from numeric.simulation.engine import Rules
 from numeric.simulation.work import BusyPeriod
 
@@ -116,6 +116,7 @@ class WorkProcess(OwnDefinition, MartingaleModel):
         )
 
 
+@elementary_only()
 def _is_discount(weight: sp.Expr) -> bool:
     """A weight above 1 on the future could make the total diverge."""
     (at_k, power, rate), *others = terms_of(weight.subs(X, K + X), X)

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from derive.base.errors import unknown
+from derive.base.limits import DEFAULT_TIME_LIMIT
+from derive.base.progress import Progress
 from derive.checking.document import judge_file
 from derive.checking.verdict import Verdict
-from derive.core.errors import unknown
-from derive.core.limits import DEFAULT_TIME_LIMIT
-from derive.core.progress import Progress
 
 # One folder a paper, with one claims file for each model that the paper treats.
 _PAPERS = Path(__file__).parent.parent / "papers"

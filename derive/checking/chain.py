@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import sympy as sp
 
-from derive.core.comparison import Comparison, compare
-from derive.core.domain import Domain
+from derive.domains.domain import Domain
+from derive.equality.comparison import Comparison, compare
 
 MOST_LINKS = 100
 

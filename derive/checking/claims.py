@@ -7,25 +7,27 @@ from functools import partial
 
 import sympy as sp
 
+from derive.base.errors import InputError, located
+from derive.base.limits import DEFAULT_TIME_LIMIT
+from derive.base.timeout import within
 from derive.checking.chain import MOST_LINKS, compare_chain
 from derive.checking.notation import Definition, Notation, as_written, definition
 from derive.checking.printed_value import compare_printed, printed_value
-from derive.checking.verdict import Verdict
-from derive.core.binding import bind
-from derive.core.comparison import Comparison, compare_with_no_value
-from derive.core.domain import Domain
-from derive.core.errors import InputError, located
-from derive.core.formula import Formula
-from derive.core.limits import DEFAULT_TIME_LIMIT
-from derive.core.model import Model
-from derive.core.notation.latex_input.source import is_latex
-from derive.core.notation.latex_input.translation import from_latex
-from derive.core.notation.plain import plain
-from derive.core.notation.reader import read_condition, read_expression
-from derive.core.parameters import Condition, Value
-from derive.core.scope import Names
-from derive.core.timeout import within
-from derive.methods.martingale.model import MartingaleModel
+from derive.checking.verdict import Context, Verdict
+from derive.domains.domain import Domain
+from derive.domains.parameters import Condition, Value
+from derive.equality.comparison import Comparison, compare_with_no_value
+from derive.formulas.binding import bind
+from derive.formulas.formula import Formula, result_of
+from derive.formulas.instance import Instance
+from derive.formulas.model import Model, instance_of
+from derive.formulas.result import Result
+from derive.formulas.scope import Names
+from derive.methods.martingale.model import drift_of
+from derive.notation.latex_input.source import is_latex
+from derive.notation.latex_input.translation import from_latex
+from derive.notation.plain import plain
+from derive.notation.reader import read_condition, read_expression
 
 _SECONDS_TO_READ = 20
 
@@ -34,7 +36,7 @@ _SECONDS_TO_READ = 20
 class Question:
     """A claim that has been read, and is ready to be judged."""
 
-    formula: Formula
+    result: Result
     written: str
     domain: Domain
     judge: Callable[[float], Comparison]
@@ -45,22 +47,29 @@ class Question:
     read_as: tuple[str, ...] = ()
     typeset: Callable[[], list[sp.Expr]] = list
 
-    def verdict(self, seconds: float) -> Verdict:
-        result = self.judge(seconds)
+    def verdict(
+        self,
+        seconds: float,
+        label: str = "",
+        note: str = "",
+        notation: tuple[tuple[str, str], ...] = (),
+    ) -> Verdict:
+        found = self.judge(seconds)
         return Verdict(
-            verdict=result.outcome,
-            reason=result.reason,
+            verdict=found.outcome,
+            reason=found.reason,
             claimed=self.written,
-            formula=self.formula,
-            counterexample=result.counterexample,
+            formula=Formula(self.result),
+            counterexample=found.counterexample,
             conditions=tuple(map(str, self.domain.open_conditions)),
-            points=result.points,
+            points=found.points,
             read_as=" = ".join(self.read_as) or self.written,
-            link=result.link,
-            _typeset=self.typeset,
-            _narrowed_to=self.narrowed_to,
-            _is_martingale=self.is_martingale,
-            _is_printed_value=self.claimed is None,
+            link=found.link,
+            label=label,
+            note=note,
+            _context=Context(
+                self.typeset, notation, self.is_martingale, self.claimed is None, self.narrowed_to
+            ),
         )
 
 
@@ -86,7 +95,7 @@ def check(
         raise InputError('the first argument must be a model\'s measure, such as q["L"]')
     require_time_limit(time_limit)
     definitions = [definition(head, source) for head, source in (let or {}).items()]
-    return formula_question(formula, claim, when, definitions).verdict(time_limit)
+    return formula_question(result_of(formula), claim, when, definitions).verdict(time_limit)
 
 
 def require_time_limit(seconds: object) -> None:
@@ -94,12 +103,12 @@ def require_time_limit(seconds: object) -> None:
         raise InputError(f"the time limit must be a positive number of seconds, not {seconds}")
 
 
-def _in_plain_syntax(formula: Formula, source: Value, notation: Notation) -> list[Value]:
+def _in_plain_syntax(result: Result, source: Value, notation: Notation) -> list[Value]:
     """The expressions of a claim, each said to equal the next."""
     sources = list(source) if isinstance(source, list | tuple) else [source]
     if not 1 <= len(sources) <= MOST_LINKS:
         raise InputError(f"a chain of equalities needs from 1 to {MOST_LINKS} expressions")
-    measure, measures = formula._quantity.symbol.name, set(formula._scope.measures)
+    measure, measures = result.quantity.symbol.name, set(result.instance.measures)
     found: list[Value] = []
     for number, part in enumerate(sources, start=1):
         with located(f"expression {number}") if len(sources) > 1 else nullcontext():
@@ -116,21 +125,21 @@ def _read(source: Value, notation: Notation) -> sp.Expr:
 
 
 def formula_question(
-    formula: Formula, source: Value, when: Value, definitions: Sequence[Definition]
+    result: Result, source: Value, when: Value, definitions: Sequence[Definition]
 ) -> Question:
-    names = Names(formula._scope, formula._domain)
+    names = Names(result.instance, result.domain)
     notation = Notation(names.meanings, definitions)
-    sources, chain = _in_plain_syntax(formula, source, notation), []
+    sources, chain = _in_plain_syntax(result, source, notation), []
     for number, part in enumerate(sources, start=1):
         with located(f"expression {number}") if len(sources) > 1 else nullcontext():
             chain.append(_read(part, notation))
     claimed = chain[-1]
-    narrowing = [formula._placed(formula._quantity.support)]
+    narrowing = [result.placed(result.quantity.support)]
     if when is not None:
         with located("when"):
             narrowing.append(read_condition(when, notation))
     parts = [part for condition in narrowing for part in sp.And.make_args(condition)]
-    if formula._domain.specialised(narrowing[0]) == sp.false:
+    if result.domain.specialised(narrowing[0]) == sp.false:
         parts = parts[len(sp.And.make_args(narrowing[0])) :]  # such as P(7) with room for 5
     domain = names.domain.extended(conditions=map(Condition, parts)).validated()
     texts = [
@@ -143,15 +152,15 @@ def formula_question(
         if all(isinstance(x, str) for x in given)
         else " = ".join(texts)
     )
-    judge = partial(compare_chain, [formula._general, *chain], [formula.name, *texts], domain)
-    if formula._quantity.no_value:
-        judge = partial(compare_with_no_value, claimed, formula._quantity.no_value, domain)
-    added = [c for c in names.domain.open_conditions if c not in formula._domain.conditions]
+    judge = partial(compare_chain, [result.general, *chain], [result.name, *texts], domain)
+    if result.quantity.no_value:
+        judge = partial(compare_with_no_value, claimed, result.quantity.no_value, domain)
+    added = [c for c in names.domain.open_conditions if c not in result.domain.conditions]
     narrowed_to = tuple(
-        str(c) for c in added if c.over is None and not formula._domain.implies(c.holds)
+        str(c) for c in added if c.over is None and not result.domain.implies(c.holds)
     )
     return Question(
-        formula,
+        result,
         written,
         domain,
         judge,
@@ -163,31 +172,27 @@ def formula_question(
     )
 
 
-def value_question(formula: Formula, text: str) -> Question:
-    printed, domain = printed_value(text), formula._domain
-    if missing := domain.names_missing(formula._general):
+def value_question(result: Result, text: str) -> Question:
+    printed, domain = printed_value(text), result.domain
+    if missing := domain.names_missing(result.general):
         raise InputError(f"a value needs {', '.join(missing)}; give it under at")
     return Question(
-        formula,
+        result,
         printed.text,
         domain,
-        partial(compare_printed, printed, formula._computable, domain),
+        partial(compare_printed, printed, result.computable, domain),
     )
 
 
 def martingale_question(
-    process: Model,
+    process: Instance,
     source: Value,
     when: Value,
     definitions: Sequence[Definition],
     at: Mapping[str, Value],
 ) -> Question:
-    if not isinstance(process, MartingaleModel):
-        raise InputError(
-            "martingales need a model of work that drains and jumps, such as impatient-mm1"
-        )
-    drift = process._drift(source, lambda base: Notation(base, definitions))
-    question = formula_question(drift._narrowed(bind(drift._domain, at)), "0", when, definitions)
+    drift = drift_of(process, source, lambda base: Notation(base, definitions))
+    question = formula_question(drift.narrowed(bind(drift.domain, at)), "0", when, definitions)
     return replace(
         question,
         written=" ".join(str(source).split()),
@@ -213,6 +218,9 @@ def check_martingale(
     >>> print(check_martingale(derive.model("impatient-mm1"), "X").formula)
     drift = (lam - mu)/mu
     """
+    if not isinstance(process, Model):
+        raise InputError("the first argument must be a model, such as impatient-mm1")
     require_time_limit(time_limit)
     definitions = [definition(head, source) for head, source in (let or {}).items()]
-    return martingale_question(process, expression, when, definitions, {}).verdict(time_limit)
+    question = martingale_question(instance_of(process), expression, when, definitions, {})
+    return question.verdict(time_limit)

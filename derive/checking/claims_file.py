@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from derive.core.errors import InputError, located
-from derive.core.notation.latex_input.source import Latex
-from derive.reading.toml_file import line_at, read_toml, table, text_at, with_format, with_keys
+from derive.base.errors import InputError, located
+from derive.base.toml_file import line_at, read_toml, table, text_at, with_format, with_keys
+from derive.notation.latex_input.source import Latex
 
 FORMAT_VERSION = 1
 MOST_CLAIMS = 5_000

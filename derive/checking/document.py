@@ -5,6 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from derive.base.errors import located, quoted
+from derive.base.limits import DEFAULT_TIME_LIMIT
+from derive.base.progress import Progress
+from derive.base.text_file import paths_relative_to
+from derive.chains.model_file import model
 from derive.checking.claims import (
     Question,
     formula_question,
@@ -12,18 +17,15 @@ from derive.checking.claims import (
     require_time_limit,
     value_question,
 )
+from derive.checking.claims_file import ClaimsFile, read_claims
 from derive.checking.notation import Definition, Notation, definition
 from derive.checking.verdict import Verdict
-from derive.core.binding import bind, by_canonical_name
-from derive.core.comparison import compare
-from derive.core.errors import located, quoted
-from derive.core.limits import DEFAULT_TIME_LIMIT
-from derive.core.model import Model
-from derive.core.notation.names import canonical
-from derive.core.progress import Progress
-from derive.core.text_file import paths_relative_to
-from derive.reading.claims_file import ClaimsFile, read_claims
-from derive.reading.model_file import model
+from derive.equality.comparison import compare
+from derive.formulas.binding import bind, by_canonical_name
+from derive.formulas.instance import Instance
+from derive.formulas.lookup import named_result
+from derive.formulas.model import instance_of
+from derive.notation.names import canonical
 
 
 class Document:
@@ -31,10 +33,10 @@ class Document:
 
     def __init__(self, contents: ClaimsFile) -> None:
         self._contents = contents
-        self._models: dict[str, Model] = {}
+        self._models: dict[str, Instance] = {}
         with located("[let]"):
             self._let = [definition(head, source) for head, source in contents.let.items()]
-        self._base = model(contents.model, **contents.parameters)
+        self._base = instance_of(model(contents.model, **contents.parameters))
         self._questions = [self._question(place) for place in range(len(contents.claims))]
         self._arguments = {
             place: self._question(place, claim.via)
@@ -42,10 +44,10 @@ class Document:
             if claim.via
         }
 
-    def _model(self, at: dict[str, Any]) -> Model:
+    def _model(self, at: dict[str, Any]) -> Instance:
         if (key := repr(at)) not in self._models:
             values = by_canonical_name(self._contents.parameters) | at
-            self._models[key] = self._base._with_values(values) if at else self._base
+            self._models[key] = self._base.with_values(values) if at else self._base
         return self._models[key]
 
     def _definitions(self, place: int, corrected: bool) -> list[Definition]:
@@ -63,17 +65,17 @@ class Document:
         claim = self._contents.claims[place]
         with located(f"claim {quoted(claim.label)}"):
             definitions, at = self._definitions(place, corrected), by_canonical_name(claim.at)
-            known = {parameter.name for parameter in self._base._scope.domain.parameters}
+            known = {parameter.name for parameter in self._base.domain.parameters}
             queue = self._model({name: value for name, value in at.items() if name in known})
             others = {name: value for name, value in at.items() if name not in known}
             if claim.martingale is not None:
                 return martingale_question(queue, claim.martingale, claim.when, definitions, others)
-            formula = queue._formula(claim.measure, lambda base: Notation(base, definitions))
+            result = named_result(queue, claim.measure, lambda base: Notation(base, definitions))
             if others:
-                formula = formula._narrowed(bind(formula._domain, others))
+                result = result.narrowed(bind(result.domain, others))
             if claim.value is not None and instead is None:
-                return value_question(formula, claim.value)
-            return formula_question(formula, instead or claim.formula, claim.when, definitions)
+                return value_question(result, claim.value)
+            return formula_question(result, instead or claim.formula, claim.when, definitions)
 
     def _wrong_sources(self, question: Question, found: list[Verdict]) -> tuple[str, ...]:
         return tuple(
@@ -97,9 +99,8 @@ class Document:
             and compare(stated.claimed, argument.claimed, argument.domain, seconds).outcome
             == "proved"
         )
-        if follows and self._question(
-            place, self._contents.claims[place].via, corrected=True
-        ).verdict(seconds):
+        via = self._contents.claims[place].via
+        if follows and self._question(place, via, corrected=True).verdict(seconds):
             return replace(verdict, inherits=sources, builds_on=sources)
         return replace(verdict, builds_on=sources)
 
@@ -113,17 +114,10 @@ class Document:
         for place, claim in enumerate(self._contents.claims):
             if progress is not None:
                 progress(place, len(self._questions))
-            verdict = replace(
-                self._questions[place].verdict(seconds),
-                label=claim.label,
-                note=claim.note,
-                _notation=notation,
-            )
-            found.append(
-                self._traced(place, verdict, found, seconds)
-                if verdict.verdict == "refuted"
-                else verdict
-            )
+            verdict = self._questions[place].verdict(seconds, claim.label, claim.note, notation)
+            if verdict.verdict == "refuted":
+                verdict = self._traced(place, verdict, found, seconds)
+            found.append(verdict)
         if progress is not None:
             progress(len(found), len(found))
         return found

@@ -9,14 +9,14 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.errors import InputError, located, quoted, unknown
-from derive.core.expressions import substitute
-from derive.core.limits import DEEPEST_NESTING
-from derive.core.notation.latex_input.source import is_latex
-from derive.core.notation.latex_input.translation import from_latex
-from derive.core.notation.names import canonical
-from derive.core.notation.reader import read_expression
-from derive.core.scope import with_arity
+from derive.algebra.expressions import substitute
+from derive.base.errors import InputError, located, quoted, unknown
+from derive.base.limits import DEEPEST_NESTING
+from derive.formulas.scope import with_arity
+from derive.notation.latex_input.source import is_latex
+from derive.notation.latex_input.translation import from_latex
+from derive.notation.names import canonical
+from derive.notation.reader import read_expression
 
 _NAME = r"[^\W\d_]\w*"
 _HEAD = re.compile(rf"\s*({_NAME})\s*(?:\(\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*\))?\s*")

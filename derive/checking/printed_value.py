@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import sympy as sp
 from flint import fmpq
 
-from derive.core.comparison import Comparison, Counterexample
-from derive.core.domain import Domain
-from derive.core.errors import InputError, quoted
-from derive.core.limits import MOST_DIGITS
-from derive.core.notation.arithmetic import decimal
-from derive.core.timeout import within
-from numeric.digits import settled, to_digits
+from derive.base.errors import InputError, quoted
+from derive.base.limits import MOST_DIGITS
+from derive.base.timeout import within
+from derive.domains.domain import Domain
+from derive.equality.comparison import Comparison, Counterexample
+from derive.notation.arithmetic import decimal
+from numeric.certain.digits import settled, to_digits
+from numeric.certain.evaluator import exact
+from numeric.certain.scalars import sign
 from numeric.errors import NumericError
-from numeric.evaluator import exact
-from numeric.scalars import sign
 
 _DECIMAL = re.compile(r"[+-]?(?=\.?[0-9])[0-9]*(?:\.([0-9]*))?(?:[eE]([+-]?[0-9]{1,5}))?")
 

@@ -5,13 +5,26 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from derive.core.comparison import Counterexample, Outcome
-from derive.core.formula import Formula
-from derive.core.notation.display import Equation, markdown_display, text_equation
-from derive.core.notation.prose import markdown_escaped, paragraph
-from derive.core.parameters import listing
+from derive.domains.parameters import listing
+from derive.equality.comparison import Counterexample, Outcome
+from derive.formulas.formula import Formula, result_of
+from derive.notation.display import Equation, markdown_display, text_equation
+from derive.notation.prose import markdown_escaped, paragraph
 
 _LONGEST_REPEATED = 12
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a report needs to know of a claim, beyond the public fields of its verdict."""
+
+    typeset: Callable[[], list[sp.Expr]] = list
+    # The claims file's own names, each with its definition as written.
+    notation: tuple[tuple[str, str], ...] = ()
+    is_martingale: bool = False
+    is_printed_value: bool = False
+    # Conditions that the claim did not state, but that the measures it uses need.
+    narrowed_to: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,13 +51,7 @@ class Verdict:
     points: tuple[dict[str, str], ...] = field(default=(), repr=False)
     inherits: tuple[str, ...] = ()
     builds_on: tuple[str, ...] = ()
-    _typeset: Callable[[], list[sp.Expr]] = field(default=list, repr=False, compare=False)
-    # The claims file's own names, each with its definition as written.
-    _notation: tuple[tuple[str, str], ...] = field(default=(), repr=False, compare=False)
-    _is_martingale: bool = field(default=False, repr=False)
-    _is_printed_value: bool = field(default=False, repr=False)
-    # Conditions that the claim did not state, but that the measures it uses need.
-    _narrowed_to: tuple[str, ...] = field(default=(), repr=False)
+    _context: Context = field(default=Context(), repr=False, compare=False)
 
     @property
     def measure(self) -> str:
@@ -53,80 +60,100 @@ class Verdict:
     @property
     def derived(self) -> str:
         """The right formula, in the plain syntax."""
-        return self.formula._plain
+        return result_of(self.formula).plain
 
     def __bool__(self) -> bool:
         return self.verdict == "proved"
 
+    def __str__(self) -> str:
+        return Account(self).text
+
+    def _repr_markdown_(self) -> str:
+        return Account(self).markdown
+
+
+class Account:
+    """A verdict in words. Reports work with this."""
+
+    def __init__(self, claim: Verdict) -> None:
+        self.claim, self.result = claim, result_of(claim.formula)
+        self.context = claim._context  # noqa: SLF001
+
     @property
-    def _statement(self) -> str:
+    def statement(self) -> str:
         return (
-            f"{self.claimed} is a martingale"
-            if self._is_martingale
-            else f"{self.measure} = {self.read_as or self.claimed}"
+            f"{self.claim.claimed} is a martingale"
+            if self.context.is_martingale
+            else f"{self.claim.measure} = {self.claim.read_as or self.claim.claimed}"
         )
 
     @property
-    def _read_equations(self) -> list[Equation]:
-        measure = self.formula._placed(self.formula._quantity.symbol)
-        return [Equation(measure, part) for part in self._typeset()]
+    def read_equations(self) -> list[Equation]:
+        measure = self.result.symbol
+        return [Equation(measure, part) for part in self.context.typeset()]
 
     @property
-    def _was_translated(self) -> bool:
-        return bool(self.read_as) and self.read_as != self.claimed
+    def was_translated(self) -> bool:
+        return bool(self.claim.read_as) and self.claim.read_as != self.claim.claimed
 
     @property
-    def _correction(self) -> str:
-        return "Its drift:" if self._is_martingale else "The right formula:"
+    def correction(self) -> str:
+        return "Its drift:" if self.context.is_martingale else "The right formula:"
 
     @property
-    def _findings(self) -> list[str]:
+    def findings(self) -> list[str]:
         """Sentences that say why the verdict is what it is."""
-        sentences = [reason := f"{self.reason[0].upper()}{self.reason[1:]}."]
-        if (found := self.counterexample) is not None:
+        sentences = [reason := f"{self.claim.reason[0].upper()}{self.claim.reason[1:]}."]
+        if (found := self.claim.counterexample) is not None:
             where = f"At {listing(found.at)} the" if found.at else "The"
             values = f"claim gives {found.claimed}, but the true value is {found.derived}"
             sentences = [
-                f"{where} {f'drift is {found.derived}, not 0' if self._is_martingale else values}."
+                f"{where} {f'drift is {found.derived}, not 0' if self.context.is_martingale else values}."
             ]
-            if self.link is not None:
+            if self.claim.link is not None:
                 sides = f"left side is {found.derived}, but the right side is {found.claimed}"
                 sentences = [reason, f"{where} {sides}."]
-            if self.formula._quantity.no_value:
+            if self.result.quantity.no_value:
                 sentences.append(reason)
-        if self._narrowed_to and self.verdict != "refuted":
+        if self.context.narrowed_to and self.claim.verdict != "refuted":
             sentences.append(
-                f"The claim has a meaning only where {' and '.join(self._narrowed_to)}."
+                f"The claim has a meaning only where {' and '.join(self.context.narrowed_to)}."
             )
-        if self.inherits:
-            sentences.append(f"It only inherits the error of {' and '.join(self.inherits)}.")
-        elif self.builds_on:
+        if self.claim.inherits:
+            sentences.append(f"It only inherits the error of {' and '.join(self.claim.inherits)}.")
+        elif self.claim.builds_on:
             sentences.append(
-                f"It builds on the error of {' and '.join(self.builds_on)}, and adds one of its own."
+                f"It builds on the error of {' and '.join(self.claim.builds_on)}, and adds one of its own."
             )
-        if self.verdict == "supported":
-            sentences.append(_listed(self.points))
-        return [*sentences, self.note] if self.note else sentences
+        if self.claim.verdict == "supported":
+            sentences.append(_listed(self.claim.points))
+        return [*sentences, self.claim.note] if self.claim.note else sentences
 
-    def __str__(self) -> str:
-        lines = [paragraph(self._statement, f"{self.verdict}: ", indent=4)]
-        lines += [paragraph(f"As written: {self.claimed}", "  ", indent=4)] * self._was_translated
-        lines += [paragraph(sentence, "  ") for sentence in self._findings]
-        if self.verdict == "refuted":
-            lines.append(f"  {self._correction}")
-            lines += [text_equation(equation, indent=4) for equation in self.formula._equations]
+    @property
+    def text(self) -> str:
+        lines = [paragraph(self.statement, f"{self.claim.verdict}: ", indent=4)]
+        lines += [
+            paragraph(f"As written: {self.claim.claimed}", "  ", indent=4)
+        ] * self.was_translated
+        lines += [paragraph(sentence, "  ") for sentence in self.findings]
+        if self.claim.verdict == "refuted":
+            lines.append(f"  {self.correction}")
+            lines += [text_equation(equation, indent=4) for equation in self.result.equations]
         return "\n".join(lines)
 
-    def _repr_markdown_(self) -> str:
-        heading = f"{self.label}: {self.verdict}" if self.label else self.verdict
-        chain = self._read_equations
+    @property
+    def markdown(self) -> str:
+        heading = (
+            f"{self.claim.label}: {self.claim.verdict}" if self.claim.label else self.claim.verdict
+        )
+        chain = self.read_equations
         blocks = [
             f"**{markdown_escaped(heading)}**",
-            markdown_display(chain) if chain else markdown_escaped(self._statement),
-            markdown_escaped(" ".join(self._findings)),
+            markdown_display(chain) if chain else markdown_escaped(self.statement),
+            markdown_escaped(" ".join(self.findings)),
         ]
-        if self.verdict == "refuted":
-            blocks += [self._correction, markdown_display(self.formula._equations)]
+        if self.claim.verdict == "refuted":
+            blocks += [self.correction, markdown_display(self.result.equations)]
         return "\n\n".join(blocks)
 
 

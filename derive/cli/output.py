@@ -7,8 +7,9 @@ import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from derive.core.errors import InputError, unknown
+from derive.base.errors import InputError, unknown
 
+REFUTED, BAD_INPUT, UNDECIDED = 1, 2, 3
 _BY_SUFFIX = {
     ".json": "json",
     ".tex": "latex",
@@ -101,3 +102,12 @@ class Progress:
                 file=sys.stderr,
                 flush=True,
             )
+
+
+def mention(notes: list[str]) -> None:
+    for note in notes:
+        print(f"derive: {note}", file=sys.stderr)
+
+
+def exit_status(outcomes: list[str]) -> int:
+    return REFUTED if "refuted" in outcomes else UNDECIDED if "undecided" in outcomes else 0

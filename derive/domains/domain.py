@@ -8,12 +8,8 @@ from typing import Any
 import sympy as sp
 from flint import fmpq
 
-from derive.core.algebra.cases import holds, over_range, resolved
-from derive.core.algebra.facts import Facts, Split
-from derive.core.algebra.integrals import with_integrals_closed
-from derive.core.algebra.polynomials import Stuck
-from derive.core.errors import DomainError
-from derive.core.expressions import (
+from derive.algebra.cases import holds, over_range, resolved
+from derive.algebra.expressions import (
     BINDING,
     Computed,
     applied,
@@ -24,12 +20,16 @@ from derive.core.expressions import (
     substitute,
     unknowns_in,
 )
-from derive.core.notation.plain import plain
-from derive.core.parameters import Condition, Listed, Parameter, listing, n, shown
-from numeric.digits import MOST_BITS, settled
+from derive.algebra.facts import Facts, Split
+from derive.algebra.integrals import with_integrals_closed
+from derive.algebra.polynomials import Stuck
+from derive.base.errors import DomainError
+from derive.domains.parameters import Condition, Listed, Parameter, listing, n, shown
+from derive.notation.plain import plain
+from numeric.certain.digits import MOST_BITS, settled
+from numeric.certain.evaluator import evaluator
+from numeric.certain.scalars import Number, floor
 from numeric.errors import NumericError
-from numeric.evaluator import evaluator
-from numeric.scalars import Number, floor
 
 # Sizes up to this are put into a model before it is solved, so that c = 1 gives the c = 1 forms.
 _SMALL_SIZE = 6

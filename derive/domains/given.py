@@ -5,10 +5,10 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.domain import Domain
-from derive.core.expressions import substitute
-from derive.core.parameters import n
-from numeric.digits import to_float
+from derive.algebra.expressions import substitute
+from derive.domains.domain import Domain
+from derive.domains.parameters import n
+from numeric.certain.digits import to_float
 from numeric.simulation.by_state import ByState
 
 _STATE = sp.Dummy(integer=True)

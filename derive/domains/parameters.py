@@ -6,12 +6,12 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.errors import DomainError
-from derive.core.expressions import applied, name_of
-from derive.core.limits import LARGEST_SIZE
-from derive.core.notation.latex import latex
-from derive.core.notation.plain import plain
-from numeric.table import Table
+from derive.algebra.expressions import applied, name_of
+from derive.base.errors import DomainError
+from derive.base.limits import LARGEST_SIZE
+from derive.notation.latex import latex
+from derive.notation.plain import plain
+from numeric.doubles.table import Table
 
 # What a user may give for a parameter: a number, text in the plain syntax, a SymPy expression,
 # or for a function a list. None leaves it a symbol.

@@ -14,17 +14,17 @@ from typing import Literal
 import sympy as sp
 from flint import arb
 
-from derive.core.algebra.integrals import with_integrals_closed
-from derive.core.algebra.polynomials import Stuck
-from derive.core.algebra.prover import prove_zero
-from derive.core.domain import Domain
-from derive.core.expressions import Computed
-from derive.core.implicit import Coefficient, written_out
-from derive.core.points import admissible_points
-from derive.core.timeout import within
-from numeric.digits import precisions, to_digits
+from derive.algebra.expressions import Computed
+from derive.algebra.implicit import Coefficient, written_out
+from derive.algebra.integrals import with_integrals_closed
+from derive.algebra.polynomials import Stuck
+from derive.base.timeout import within
+from derive.domains.domain import Domain
+from derive.equality.points import admissible_points
+from derive.proving.prover import prove_zero
+from numeric.certain.digits import precisions, to_digits
+from numeric.certain.scalars import TURN, Number, is_exact, is_zero, working_precision
 from numeric.errors import Imprecise, NumericError, OutOfReach, Undefined
-from numeric.scalars import TURN, Number, is_exact, is_zero, working_precision
 
 Outcome = Literal["proved", "refuted", "supported", "undecided"]
 

@@ -10,15 +10,15 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.algebra.facts import NONNEGATIVE, NONPOSITIVE, RELATION_SIGNS, Signs
-from derive.core.algebra.inequalities import as_form, projected
-from derive.core.algebra.polynomials import Stuck, coefficients, numerator_and_denominator
-from derive.core.domain import Domain
-from derive.core.errors import DomainError
-from derive.core.expressions import BINDING, Computed
-from derive.core.laws.binding import with_law
-from derive.core.notation.reader import read_expression
-from derive.core.parameters import Parameter, n
+from derive.algebra.expressions import BINDING, Computed
+from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE, RELATION_SIGNS, Signs
+from derive.algebra.inequalities import as_form, projected
+from derive.algebra.polynomials import Stuck, coefficients, numerator_and_denominator
+from derive.base.errors import DomainError
+from derive.domains.domain import Domain
+from derive.domains.parameters import Parameter, n
+from derive.laws.binding import with_law
+from derive.notation.reader import read_expression
 
 _SEED = 20180
 _TRIES_A_POINT = 12

@@ -5,17 +5,17 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.domain import Domain
-from derive.core.errors import DomainError, InputError, located, unknown
-from derive.core.expressions import UNDEFINED, substitute
-from derive.core.laws.binding import with_law
-from derive.core.notation.names import canonical
-from derive.core.notation.reader import read_any, read_expression
-from derive.core.parameters import Condition, Listed, Parameter, Value, n, positive, shown
-from numeric.digits import settled
+from derive.algebra.expressions import UNDEFINED, substitute
+from derive.base.errors import DomainError, InputError, located, unknown
+from derive.domains.domain import Domain
+from derive.domains.parameters import Condition, Listed, Parameter, Value, n, positive, shown
+from derive.laws.binding import with_law
+from derive.notation.names import canonical
+from derive.notation.reader import read_any, read_expression
+from numeric.certain.digits import settled
+from numeric.certain.scalars import sign
+from numeric.doubles.table import Table
 from numeric.errors import NumericError
-from numeric.scalars import sign
-from numeric.table import Table
 
 
 def by_canonical_name(values: Mapping[str, Value]) -> dict[str, Value]:

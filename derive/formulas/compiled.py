@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from derive.core.binding import by_canonical_name
-from derive.core.domain import Domain
-from derive.core.errors import DomainError, EvaluationError, InputError, located, unknown
-from derive.core.expressions import substitute, unknowns_in
-from derive.core.labelled import with_labels
-from derive.core.limits import LARGEST_SIZE
-from derive.core.notation.names import canonical
-from derive.core.notation.reader import exact_number
-from derive.core.parameters import Condition, Parameter, n
-from derive.core.quantity import Route
-from numeric.bounded import Floats
-from numeric.bridge import is_vectorizable, lambdified
-from numeric.digits import to_float
+from derive.algebra.expressions import substitute, unknowns_in
+from derive.base.errors import DomainError, EvaluationError, InputError, located, unknown
+from derive.base.limits import LARGEST_SIZE
+from derive.domains.domain import Domain
+from derive.domains.parameters import Condition, Parameter, n
+from derive.formulas.binding import by_canonical_name
+from derive.formulas.labelled import with_labels
+from derive.formulas.quantity import Route
+from derive.notation.names import canonical
+from derive.notation.reader import exact_number
+from numeric.certain.digits import to_float
+from numeric.doubles.bounded import Floats
+from numeric.doubles.bridge import is_vectorizable, lambdified
+from numeric.doubles.vectorized import Vectorized, as_inputs, blocks, distinct_points
 from numeric.errors import NumericError
-from numeric.vectorized import Vectorized, as_inputs, blocks, distinct_points
 
 _POINTS_AT_ONCE = 2**17
 

@@ -7,19 +7,19 @@ from typing import Literal
 
 import sympy as sp
 
-from derive.core.comparison import compare
-from derive.core.domain import Domain
-from derive.core.errors import VerificationError
-from derive.core.limits import DEFAULT_TIME_LIMIT
-from derive.core.notation.display import (
+from derive.base.errors import VerificationError
+from derive.base.limits import DEFAULT_TIME_LIMIT
+from derive.domains.domain import Domain
+from derive.domains.parameters import Condition, Parameter, listing
+from derive.equality.comparison import compare
+from derive.notation.display import (
     Equation,
     latex_document,
     latex_steps,
     markdown_steps,
     text_steps,
 )
-from derive.core.notation.plain import plain
-from derive.core.parameters import Condition, Parameter, listing
+from derive.notation.plain import plain
 
 Status = Literal["proved", "supported", "cited", "definition", "refuted", "undecided"]
 _WORST_FIRST: tuple[Status, ...] = ("refuted", "undecided", "supported", "proved")
@@ -53,6 +53,11 @@ class Step:
         """Runs the step's check. A step that cites a theorem is at best "cited", never "proved"."""
         return self._result[0]
 
+    def _verify_(self, number: int) -> None:
+        status, detail = self._result
+        if status in ("refuted", "undecided"):
+            raise VerificationError(f"step {number} is {status} ({self.sentence}) {detail}")
+
     @cached_property
     def _result(self) -> tuple[Status, str]:
         if self._identities is None:
@@ -78,9 +83,8 @@ class Step:
         cited = f"Cited: {self.cites}." if self.cites else ""
         if not self.checked_by:
             return cited
-        outcome = {"cited": "passed", "supported": "holds numerically, not proved"}.get(
-            status, status
-        )
+        words = {"cited": "passed", "supported": "holds numerically, not proved"}
+        outcome = words.get(status, status)
         return f"{cited} Check ({outcome}): {self.checked_by}.".strip()
 
 
@@ -103,9 +107,7 @@ class Derivation:
     def verify(self) -> bool:
         """Runs every step's check. Returns True, or raises VerificationError at the first failure."""
         for number, step in enumerate(self.steps, start=1):
-            status, detail = step._result
-            if status in ("refuted", "undecided"):
-                raise VerificationError(f"step {number} is {status} ({step.sentence}) {detail}")
+            step._verify_(number)
         return True
 
     def latex(self, document: bool = True) -> str:

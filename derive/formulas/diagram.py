@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from derive.core.algebra.cases import settled
-from derive.core.domain import Domain
-from derive.core.errors import InputError
-from derive.core.expressions import substitute
-from derive.core.parameters import n
+from derive.algebra.cases import settled
+from derive.algebra.expressions import substitute
+from derive.base.errors import InputError
+from derive.domains.domain import Domain
+from derive.domains.parameters import n
 
 State = tuple[int, ...]
 

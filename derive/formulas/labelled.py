@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from derive.core.errors import InputError
+from derive.base.errors import InputError
 
 
 def with_labels(function: Callable[..., Any], arguments: list[Any], name: str) -> Any:

@@ -7,10 +7,10 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.derivation import Step
-from derive.core.expressions import substitute
-from derive.core.parameters import Condition, Parameter
-from numeric.vectorized import Kernel
+from derive.algebra.expressions import substitute
+from derive.domains.parameters import Condition, Parameter
+from derive.formulas.derivation import Step
+from numeric.doubles.vectorized import Kernel
 
 
 @dataclass(frozen=True)

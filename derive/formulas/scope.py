@@ -1,36 +1,25 @@
 """The names that a claim may use: a model's parameters and its measures."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import sympy as sp
 
-from derive.core.domain import Domain
-from derive.core.errors import InputError, unknown
-from derive.core.expressions import BOUND, cases, name_of, substitute
-from derive.core.notation.plain import plain
-from derive.core.parameters import Condition, Parameter
-from derive.core.quantity import Measure, Quantity
-
-
-@dataclass(frozen=True)
-class Scope:
-    model_name: str
-    domain: Domain
-    measures: Mapping[str, Measure]
-    quantity: Callable[[sp.Expr], Quantity]
-    # The same model with these parameters left as symbols.
-    freed: Callable[[frozenset[str]], "Scope"]
-    # The same model with these values too, where a law that they change shapes its formulas.
-    reshaped: Callable[[Mapping[str, Any]], "Scope | None"] = lambda values: None
+from derive.algebra.expressions import BOUND, cases, name_of, substitute
+from derive.base.errors import InputError, unknown
+from derive.domains.domain import Domain
+from derive.domains.parameters import Condition, Parameter
+from derive.formulas.instance import Instance
+from derive.formulas.quantity import Measure
+from derive.notation.plain import plain
 
 
 @dataclass
 class Names:
-    """The names of one scope, and the domain that what has been read through them needs."""
+    """The names of one model, and the domain that what has been read through them needs."""
 
-    scope: Scope
+    instance: Instance
     domain: Domain
     # Whether a measure stands for the form that is best for numbers, not for proofs.
     computable: bool = False
@@ -38,7 +27,7 @@ class Names:
     used: dict[str, sp.Expr] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for measure in self.scope.measures.values():
+        for measure in self.instance.measures.values():
             self.meanings[measure.name] = self._measure(measure)
         for parameter in (p for p in self.domain.parameters if p.law is None):
             self.meanings[parameter.name] = (
@@ -48,17 +37,17 @@ class Names:
     def _measure(self, measure: Measure) -> Callable[..., sp.Expr]:
         def value(*arguments: Any, **changes: sp.Expr) -> sp.Expr:
             placed = argument_values(measure, arguments)
-            scope = self.scope.freed(frozenset(changes)) if changes else self.scope
-            symbols = {p.name: p for p in scope.domain.parameters if not p.is_function}
+            instance = self.instance.freed(frozenset(changes)) if changes else self.instance
+            symbols = {p.name: p for p in instance.domain.parameters if not p.is_function}
             if wrong := changes.keys() - symbols.keys():
                 raise unknown("parameter", min(wrong), symbols)
             moved = {symbols[name].unknown: change for name, change in changes.items()}
-            if fixed := moved.keys() & scope.domain.law_symbols:
+            if fixed := moved.keys() & instance.domain.law_symbols:
                 raise InputError(
                     f"{min(map(name_of, fixed))} belongs to a distribution, so it cannot be changed here"
                 )
-            quantity = scope.quantity(measure.symbol)
-            needs = [*quantity.conditions, *(scope.domain.conditions if changes else ())]
+            quantity = instance.quantity(measure.symbol)
+            needs = [*quantity.conditions, *(instance.domain.conditions if changes else ())]
             self._require(needs, [symbols[name] for name in changes], moved | placed)
             own = [p for p in quantity.variables if p.unknown not in placed]
             self.domain = self.domain.extended(own)

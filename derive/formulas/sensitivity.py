@@ -7,17 +7,17 @@ from functools import partial
 import sympy as sp
 from flint import arb, ctx, fmpq
 
-from derive.core.algebra.polynomials import numerator_and_denominator
-from derive.core.algebra.tidy import factored, is_rational_function, simplest
-from derive.core.derivation import Identity, Step
-from derive.core.domain import Domain
-from derive.core.expressions import BOUND, Computed, cases, ranged, rewrite, substitute
-from derive.core.implicit import Coefficient, Residues, Root
-from derive.core.notation.display import Equation
-from derive.core.notation.printer import Partial
-from derive.core.quantity import Quantity, Route, parts_of
+from derive.algebra.expressions import BOUND, Computed, cases, ranged, rewrite, substitute
+from derive.algebra.implicit import Coefficient, Residues, Root
+from derive.algebra.polynomials import numerator_and_denominator
+from derive.algebra.tidy import factored, is_rational_function, simplest
+from derive.domains.domain import Domain
+from derive.formulas.derivation import Identity, Step
+from derive.formulas.quantity import Quantity, Route, parts_of
+from derive.notation.display import Equation
+from derive.notation.printer import Partial
+from numeric.certain.scalars import Number, hull, is_zero, working_precision
 from numeric.errors import Undefined
-from numeric.scalars import Number, hull, is_zero, working_precision
 
 _LIMIT = sp.Symbol("limit")
 _LONGEST_WRITTEN_IN, _LONGEST_TIDIED = 4, 200

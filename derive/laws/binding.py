@@ -7,21 +7,28 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.domain import Domain
-from derive.core.errors import DomainError, InputError
-from derive.core.expressions import substitute
-from derive.core.laws.catalogue import LAWS, constructor, require_valid, whole_arguments
-from derive.core.laws.discrete import Atoms
-from derive.core.laws.law import Law
-from derive.core.laws.samples import Samples
-from derive.core.laws.samples_file import read_samples
-from derive.core.notation.reader import read_any
-from derive.core.parameters import Condition, Parameter, Value, measure, positive, size
+from derive.algebra.expressions import substitute
+from derive.base.errors import DomainError, InputError
+from derive.domains.domain import Domain
+from derive.domains.parameters import Condition, Parameter, Value, measure, positive, size
+from derive.laws.catalogue import LAWS, constructor, require_valid, whole_arguments
+from derive.laws.discrete import Atoms
+from derive.laws.law import Law
+from derive.laws.samples import Samples
+from derive.laws.samples_file import read_samples
+from derive.notation.reader import read_any
 
 _CONSTRUCTORS = {kind.name: constructor(kind) for kind in LAWS}
 # A shell often strips the quotes, so they may be left out.
 _TEXT = r"""\s*(?:"([^"]*)"|'([^']*)'|([^,"']+?))\s*"""
 _SAMPLES = re.compile(rf"\s*samples\s*\({_TEXT}(?:,(?:\s*column\s*=)?{_TEXT})?\)\s*")
+
+
+class StandsForALaw:
+    """An object of the public interface that may be given wherever a law is due."""
+
+    def _as_law_(self) -> Value:
+        raise NotImplementedError
 
 
 def _samples(source: str) -> Samples:
@@ -36,7 +43,7 @@ def read_law(
     source: Value, names: Mapping[str, Any], counting: bool = False
 ) -> tuple[Law, list[Parameter]]:
     """The law, and its symbols. A new name is a positive real, or whole where a count is due."""
-    source = getattr(source, "_source", source)
+    source = source._as_law_() if isinstance(source, StandsForALaw) else source
     if isinstance(source, str) and source.lstrip().startswith("samples"):
         source = _samples(source)
     if isinstance(source, Samples):

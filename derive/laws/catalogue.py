@@ -6,12 +6,12 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.errors import DomainError, InputError
-from derive.core.laws.continuous import Erlang, Exponential, Gamma, Lognormal, Pareto, Uniform
-from derive.core.laws.discrete import Atoms, CountingLaw, Deterministic, Geometric, NegativeBinomial
-from derive.core.laws.law import Law
-from derive.core.laws.phases import Hyperexponential, PhaseType
-from derive.core.parameters import Parameter, size
+from derive.base.errors import DomainError, InputError
+from derive.domains.parameters import Parameter, size
+from derive.laws.continuous import Erlang, Exponential, Gamma, Lognormal, Pareto, Uniform
+from derive.laws.discrete import Atoms, CountingLaw, Deterministic, Geometric, NegativeBinomial
+from derive.laws.law import Law
+from derive.laws.phases import Hyperexponential, PhaseType
 
 _LARGEST_VALUE = 100_000
 

@@ -3,11 +3,11 @@
 import numpy as np
 import sympy as sp
 
-from derive.core.algebra.tidy import factored
-from derive.core.expressions import cases, substitute
-from derive.core.laws.law import Floats, Law, ValueOf
+from derive.algebra.expressions import cases, substitute
+from derive.algebra.tidy import factored
+from derive.laws.law import Floats, Law, ValueOf
+from numeric.certain.scalars import as_integer, is_exact
 from numeric.renewal import laws as numeric
-from numeric.scalars import as_integer, is_exact
 
 _MOST_STAGES_BY_POLES = 60
 _BASE = sp.Dummy(positive=True)

@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 import sympy as sp
 
-from derive.core.expressions import cases, indicator
-from derive.core.laws.law import Floats, Law, ValueOf, chances_of
-from derive.core.parameters import shown
+from derive.algebra.expressions import cases, indicator
+from derive.domains.parameters import shown
+from derive.laws.law import Floats, Law, ValueOf, chances_of
 from numeric.renewal import laws as numeric
 
 _MOST_ATOMS_WRITTEN_OUT = 4
@@ -113,9 +113,8 @@ class Atoms(CountingLaw):
     def equilibrium_tail(self, x: sp.Expr) -> sp.Expr:
         if len(self.atoms) > _MOST_ATOMS_WRITTEN_OUT:
             return super().equilibrium_tail(x)
-        return sp.Add(
-            *(chance * sp.Max(value - x, 0) for value, chance in self.atoms)
-        ) / self.moment(1)
+        excess = sp.Add(*(chance * sp.Max(value - x, 0) for value, chance in self.atoms))
+        return excess / self.moment(1)
 
     def numeric(self, value_of: ValueOf) -> numeric.Law:
         return numeric.Atoms(

@@ -8,13 +8,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import sympy as sp
 
-from derive.core.algebra.tidy import factored
-from derive.core.errors import DomainError
-from derive.core.expressions import BOUND, Computed, substitute
-from derive.core.parameters import Condition, shown
-from numeric.power_series import as_quotient
+from derive.algebra.expressions import BOUND, Computed, substitute
+from derive.algebra.tidy import factored
+from derive.base.errors import DomainError
+from derive.domains.parameters import Condition, shown
+from numeric.certain.scalars import Number
 from numeric.renewal import laws as numeric
-from numeric.scalars import Number
+from numeric.transforms.power_series import as_quotient
 
 ValueOf = Callable[[sp.Expr], Number]
 Floats = Any

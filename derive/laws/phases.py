@@ -6,13 +6,13 @@ import numpy as np
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from derive.core.algebra.polynomials import coefficients, factors
-from derive.core.algebra.tidy import factored
-from derive.core.errors import InputError
-from derive.core.expressions import BOUND, substitute
-from derive.core.implicit import Abscissa
-from derive.core.laws.continuous import Exponential
-from derive.core.laws.law import Floats, Law, chances_of
+from derive.algebra.expressions import BOUND, substitute
+from derive.algebra.implicit import Abscissa
+from derive.algebra.polynomials import coefficients, factors
+from derive.algebra.tidy import factored
+from derive.base.errors import InputError
+from derive.laws.continuous import Exponential
+from derive.laws.law import Floats, Law, chances_of
 
 _MOST_PHASES = 50
 _MOST_SYMBOLIC_PHASES = 6
@@ -95,7 +95,7 @@ class PhaseType(Law):
         return True
 
     @property
-    def _moves(self) -> sp.ImmutableMatrix:
+    def moves(self) -> sp.ImmutableMatrix:
         return sp.ImmutableMatrix(self.arguments[1])
 
     def transform(self, s: sp.Expr) -> sp.Expr:
@@ -143,13 +143,13 @@ class PhaseType(Law):
             *chances_of(start),
             *((x >= 0, "a rate between two phases is negative") for x in between),
             *((sp.expand(sp.Add(*row)) <= 0, "a row must sum to 0 or less") for row in rows),
-            (factored(_characteristic(self._moves).xreplace({_S: 0})) > 0, "some phase never ends"),
+            (factored(_characteristic(self.moves).xreplace({_S: 0})) > 0, "some phase never ends"),
         ]
 
 
 @lru_cache(maxsize=32)
 def _phase_transform(law: PhaseType) -> sp.Expr:
     """Restarting at each exit multiplies the characteristic polynomial by 1 - transform."""
-    moves = law._moves
+    moves = law.moves
     restarted = moves - moves * sp.ones(moves.rows, 1) * sp.ImmutableMatrix([law.arguments[0]])
     return factored(1 - _characteristic(restarted) / _characteristic(moves))

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import sympy as sp
 
-from derive.core.errors import InputError
-from derive.core.laws.discrete import Atoms
-from derive.core.laws.law import Floats, Law, ValueOf
+from derive.base.errors import InputError
+from derive.laws.discrete import Atoms
+from derive.laws.law import Floats, Law, ValueOf
+from numeric.certain.scalars import ZERO, Number
 from numeric.renewal import laws as numeric
-from numeric.scalars import ZERO, Number
 
 _MOST_DISTINCT_COUNTS = 2_000
 

@@ -11,8 +11,8 @@ from itertools import islice
 
 from flint import fmpq
 
-from derive.core.errors import InputError, located, quoted, unknown
-from derive.core.text_file import read_text, resolved
+from derive.base.errors import InputError, located, quoted, unknown
+from derive.base.text_file import read_text, resolved
 from numeric.renewal.laws import Empirical
 
 MOST_ROWS = 2_000_000

@@ -5,12 +5,12 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derive.core.algebra.tidy import factored, is_rational_function
-from derive.core.derivation import Identity, Step
-from derive.core.domain import Domain
-from derive.core.expressions import substitute
-from derive.core.notation.display import Equation
-from derive.core.quantity import Lookup, Measure, Quantity, parts_of
+from derive.algebra.expressions import substitute
+from derive.algebra.tidy import factored, is_rational_function
+from derive.domains.domain import Domain
+from derive.formulas.derivation import Identity, Step
+from derive.formulas.quantity import Lookup, Measure, Quantity, parts_of
+from derive.notation.display import Equation
 
 LITTLE = "Little's law, which holds since the system is stationary and both means are finite"
 PASTA = "arrivals see time averages, since they form a Poisson process"

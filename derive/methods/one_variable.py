@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from derive.core.errors import InputError
-from derive.core.expressions import cases, substitute
-from derive.core.parameters import Condition, n, shown
-from derive.methods.birth_death import chain as birth_death
-from derive.methods.finite_chain.definition import Definition
-from derive.methods.generating_function import chain as transform
+from derive.algebra.expressions import cases, substitute
+from derive.base.errors import InputError
+from derive.domains.parameters import Condition, n, shown
+from derive.methods.transitions import Definition
+
+LONGEST_JUMP = 30
 
 
 @dataclass(frozen=True)
@@ -35,17 +35,8 @@ class OneVariable:
     def is_birth_death(self) -> bool:
         return {move.size for move in self.moves} == {-1, 1}
 
-    def _rate(self, size: sp.Expr) -> sp.Expr:
+    def rate(self, size: sp.Expr) -> sp.Expr:
         return sp.Add(*(move.rate for move in self.moves if move.size == size))
-
-    @property
-    def birth_death(self) -> birth_death.Chain:
-        return birth_death.Chain(self._rate(sp.S.One), self._rate(sp.S.NegativeOne), self.high)
-
-    @property
-    def jumps(self) -> transform.Chain:
-        sizes = dict.fromkeys(move.size for move in self.moves)
-        return transform.Chain(tuple(transform.Jump(size, self._rate(size)) for size in sizes))
 
     def conditions(self) -> Iterator[Condition]:
         """No rate is negative, and no step leaves the range."""
@@ -71,7 +62,7 @@ class OneVariable:
 
 def one_variable(definition: Definition) -> OneVariable:
     """Raises InputError with the reason if the chain is not of this kind."""
-    variable, *others = definition.variables
+    variable, *others = sorted(definition.variables, key=lambda v: v.high is not sp.oo)
     if others:
         raise InputError(f"it has the other variable {others[0].symbol}")
     if variable.low != 0:
@@ -85,18 +76,11 @@ def one_variable(definition: Definition) -> OneVariable:
         size = sp.expand((sp.Add(*target.args) if stops else target) - variable.symbol)
         if size.has(variable.symbol) or not size.is_integer:
             raise InputError(f"the size of transition {number} is not a fixed whole number")
-        if not (
-            size.is_positive
-            or (
-                size.is_negative
-                and (stops or (size.is_Integer and size >= -transform.LONGEST_JUMP))
-            )
-        ):
+        is_bounded = stops or (size.is_Integer and size >= -LONGEST_JUMP)
+        if not (size.is_positive or (size.is_negative and is_bounded)):
             raise InputError(
                 f"transition {number} is not a bounded step up or down; write one down as max({variable.symbol} - B, 0)"
             )
-        rate = substitute(
-            cases([(move.rate, move.when), (sp.S.Zero, sp.true)]), {variable.symbol: n}
-        )
-        moves.append(_Move(size, rate, stops))
+        rate = cases([(move.rate, move.when), (sp.S.Zero, sp.true)])
+        moves.append(_Move(size, substitute(rate, {variable.symbol: n}), stops))
     return OneVariable(variable.symbol, variable.high, tuple(moves))

@@ -5,14 +5,14 @@ from contextlib import contextmanager
 
 import sympy as sp
 
-from derive.core.algebra.cases import over_range, resolved
-from derive.core.algebra.facts import Facts, Split
-from derive.core.algebra.polynomials import Stuck
-from derive.core.algebra.tidy import factored, simplest
-from derive.core.errors import InputError
-from derive.core.expressions import new_index, substitute
-from derive.core.notation.plain import plain
-from derive.core.parameters import Parameter, measure, n, sequence
+from derive.algebra.cases import over_range, resolved
+from derive.algebra.expressions import new_index, substitute
+from derive.algebra.facts import Facts, Split
+from derive.algebra.polynomials import Stuck
+from derive.algebra.tidy import factored, simplest
+from derive.base.errors import InputError
+from derive.domains.parameters import Parameter, measure, n, sequence
+from derive.notation.plain import plain
 
 k = new_index("n")
 P, p, dp_dt = map(sequence, ("P", "p", "dp_dt"))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from derive.core.parameters import shown
+from derive.domains.parameters import shown
 
 
 @dataclass(frozen=True)

@@ -1,74 +1,124 @@
-"""The built-in models: one module each, found here without being listed.
+"""The built-in queues, one module each.
 
-They are found by reading their source, so that naming one does not import SymPy or the others.
+The table repeats a little of each class, so that listing them does not import SymPy. A test keeps
+it true.
 """
 
-import ast
 import importlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from derive.core.errors import InputError, unknown
+from derive.base.errors import InputError, unknown
 
 if TYPE_CHECKING:
-    from derive.core.model import Model
+    from derive.formulas.model import Model
 
 __all__: list[str] = []
 
 
 @dataclass(frozen=True)
 class Listing:
-    """A class as its source states it. Only a built-in model has ``names``: its own, then others."""
+    """``place`` is the module and the class."""
 
-    module: str
-    class_name: str
-    names: tuple[str, ...]
+    name: str
+    place: str
+    parameters: str
     summary: str
-    parameters: tuple[str, ...]
+    aliases: tuple[str, ...] = ()
 
     def load(self) -> "type[Model]":
-        return getattr(importlib.import_module(f"{__name__}.{self.module}"), self.class_name)
+        module, kind = self.place.split(".")
+        return getattr(importlib.import_module(f"{__name__}.{module}"), kind)
 
 
-def _listing(module: str, node: ast.ClassDef) -> Listing:
-    stated = {
-        ast.unparse(line.targets[0]): line.value
-        for line in node.body
-        if isinstance(line, ast.Assign)
-    }
-    names = [ast.literal_eval(stated["name"])] if "name" in stated else []
-    names += ast.literal_eval(stated["_aliases"]) if "_aliases" in stated else ()
-    starts = (
-        line for line in node.body if isinstance(line, ast.FunctionDef) and line.name == "__init__"
-    )
-    parameters = tuple(argument.arg for start in starts for argument in start.args.kwonlyargs)
-    return Listing(
-        module,
-        node.name,
-        tuple(names),
-        (ast.get_docstring(node) or "").partition("\n")[0],
-        parameters,
-    )
-
-
-@cache
-def listings() -> list[Listing]:
-    return [
-        _listing(path.stem, node)
-        for path in sorted(Path(__file__).parent.glob("[a-z]*.py"))
-        for node in ast.parse(path.read_text(encoding="utf-8")).body
-        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
-    ]
+_TABLE = (
+    Listing(
+        "balking-reneging",
+        "balking_reneging.BalkingReneging",
+        "N c lam mu alpha b",
+        "A source of N customers and c exponential servers, with balking and reneging.",
+    ),
+    Listing(
+        "batch-arrival",
+        "batch_arrival.BatchArrival",
+        "lam mu batch",
+        "Batches of random size arrive as a Poisson process; one exponential server takes each customer.",
+        ("M^X/M/1",),
+    ),
+    Listing(
+        "batch-service",
+        "batch_service.BatchService",
+        "lam mu B",
+        "Poisson arrivals, and one exponential server who serves up to B at once.",
+        ("M/M^B/1",),
+    ),
+    Listing(
+        "d-policy",
+        "d_policy.DPolicy",
+        "arrivals service threshold",
+        "Discrete-time BMAP/G/1 whose idle server starts once the work exceeds a threshold.",
+    ),
+    Listing(
+        "impatient-mg1",
+        "impatient_mg1.ImpatientMG1",
+        "lam service K",
+        "M/G/1 in which a customer who would wait longer than K stays away, at any load.",
+    ),
+    Listing(
+        "impatient-mm1",
+        "impatient_mm1.ImpatientMM1",
+        "lam mu K x",
+        "M/M/1 in which a customer who would wait longer than K stays away, at any load.",
+    ),
+    Listing(
+        "M/G/1",
+        "mg1.MG1",
+        "lam service",
+        "Poisson arrivals and one server, with any law of service times, in order of arrival.",
+    ),
+    Listing(
+        "M/M/1",
+        "mm1.MM1",
+        "lam mu",
+        "Poisson arrivals, one exponential server, unlimited waiting room.",
+    ),
+    Listing(
+        "M/M/c",
+        "mmc.MMc",
+        "lam mu c",
+        "Poisson arrivals, c exponential servers, unlimited waiting room (Erlang C).",
+    ),
+    Listing(
+        "M/M/c+M",
+        "erlang_a.MMcM",
+        "lam mu c alpha",
+        "M/M/c in which each waiting customer gives up at rate alpha (Erlang A).",
+    ),
+    Listing(
+        "M/M/c/K",
+        "mmck.MMcK",
+        "lam mu c K",
+        "Poisson arrivals, c exponential servers, and room for K in all; the rest are turned away.",
+    ),
+    Listing(
+        "M/M/inf",
+        "mm_inf.MMInf",
+        "lam mu",
+        "Poisson arrivals, each served at once by an exponential server of its own.",
+        ("M/M/infinity",),
+    ),
+    Listing(
+        "machine-repair",
+        "machine_repair.MachineRepair",
+        "N c lam mu",
+        "N machines, each failing at rate lam while it runs, and c exponential repairers.",
+    ),
+)
 
 
 def built_in() -> dict[str, Listing]:
-    named = sorted(
-        (entry for entry in listings() if entry.names), key=lambda entry: entry.names[0].lower()
-    )
-    return {entry.names[0]: entry for entry in named}
+    return {entry.name: entry for entry in _TABLE}
 
 
 def _key(name: str) -> str:
@@ -76,11 +126,11 @@ def _key(name: str) -> str:
 
 
 def named_model(name: object, parameters: Mapping[str, Any]) -> "Model":
+    from derive.formulas.model import built
+
     if not isinstance(name, str):
         raise InputError(f"a model is named by text, such as 'M/M/1', not by {name!r}")
-    for entry in built_in().values():
-        if _key(name) in map(_key, entry.names):
-            instance = (kind := entry.load()).__new__(kind)
-            instance._start(parameters)
-            return instance
+    for entry in _TABLE:
+        if _key(name) in map(_key, (entry.name, *entry.aliases)):
+            return built(entry.load(), parameters)
     raise unknown("model", name, built_in())

@@ -2,9 +2,9 @@
 
 import sympy as sp
 
-from derive.core.expressions import indicator
-from derive.core.given import Given
-from derive.core.parameters import Parameter, Value, measure, n
+from derive.algebra.expressions import indicator
+from derive.domains.given import Given
+from derive.domains.parameters import Parameter, Value, measure, n
 from derive.methods.definitions import defined
 from derive.methods.generating_function.batch import BATCH, BATCH_CONDITIONS, E_G
 from derive.methods.generating_function.chain import Chain, Jump
@@ -14,7 +14,7 @@ from derive.methods.generating_function.model import (
     GeneratingFunctionModel,
     mean,
 )
-from derive.models._vocabulary import SERVICE_RATE, L, Lq, lam, mu, rho, waiting_times
+from derive.models.vocabulary import SERVICE_RATE, L, Lq, lam, mu, rho, waiting_times
 from numeric.simulation.engine import Rules
 from numeric.simulation.station import Station
 
@@ -25,7 +25,6 @@ class BatchArrival(GeneratingFunctionModel):
     """Batches of random size arrive as a Poisson process; one exponential server takes each customer."""
 
     name = "batch-arrival"
-    _aliases = ("M^X/M/1",)
     _parameters = (Parameter(lam, "rate at which batches arrive", "1/2"), SERVICE_RATE, *BATCH)
     _conditions = BATCH_CONDITIONS
     _chain = Chain((Jump(None, lam), Jump(sp.S.NegativeOne, mu)), loads=((rho, lam * E_G / mu),))

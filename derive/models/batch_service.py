@@ -2,8 +2,8 @@
 
 import sympy as sp
 
-from derive.core.given import Given
-from derive.core.parameters import Parameter, Value, measure, n, size
+from derive.domains.given import Given
+from derive.domains.parameters import Parameter, Value, measure, n, size
 from derive.methods.generating_function.chain import Chain, Jump
 from derive.methods.generating_function.model import (
     DISTRIBUTION,
@@ -12,7 +12,7 @@ from derive.methods.generating_function.model import (
     GeneratingFunctionModel,
     mean,
 )
-from derive.models._vocabulary import ARRIVAL_RATE, OFFERED_LOAD, L, Lq, lam, mu, waiting_times
+from derive.models.vocabulary import ARRIVAL_RATE, OFFERED_LOAD, L, Lq, lam, mu, waiting_times
 from numeric.simulation.engine import Rules
 from numeric.simulation.station import Station
 
@@ -27,7 +27,6 @@ class BatchService(GeneratingFunctionModel):
     """
 
     name = "batch-service"
-    _aliases = ("M/M^B/1",)
     _parameters = (
         ARRIVAL_RATE,
         Parameter(mu, "rate at which a batch is finished", "1"),

@@ -4,8 +4,8 @@ from operator import attrgetter
 
 import numpy as np
 
-from derive.core.given import Given
-from derive.core.parameters import Value, measure, n, sequence, whole
+from derive.domains.given import Given
+from derive.domains.parameters import Value, measure, n, sequence, whole
 from derive.methods.definitions import defined
 from derive.methods.matrix_analytic import values
 from derive.methods.matrix_analytic.inputs import E_S, INPUTS, threshold

@@ -2,12 +2,12 @@
 
 import sympy as sp
 
-from derive.core.given import Given
-from derive.core.parameters import Parameter, Value, n, positive
+from derive.domains.given import Given
+from derive.domains.parameters import Parameter, Value, n, positive
 from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
 from derive.methods.definitions import defined
-from derive.models._vocabulary import (
+from derive.models.vocabulary import (
     ARRIVAL_RATE,
     LOAD,
     OFFERED_LOAD,

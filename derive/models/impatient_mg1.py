@@ -4,20 +4,21 @@ from dataclasses import replace
 
 import sympy as sp
 
-from derive.core.derivation import Identity, Step
-from derive.core.expressions import integral_over, substitute
-from derive.core.given import Given
-from derive.core.laws.continuous import Gamma
-from derive.core.notation.display import Equation
-from derive.core.parameters import Value, sequence
-from derive.core.quantity import Quantity
+from derive.algebra.expressions import integral_over, substitute
+from derive.domains.given import Given
+from derive.domains.parameters import Value, sequence
+from derive.formulas.derivation import Identity, Step
+from derive.formulas.formula import result_of
+from derive.formulas.quantity import Quantity
+from derive.laws.continuous import Gamma
 from derive.methods.martingale.process import x as work
 from derive.methods.renewal.impatience import E_B, P0, PATIENCE, F, P_loss
 from derive.methods.renewal.model import AUXILIARY, HEIGHT, RenewalModel, Solution, result
 from derive.methods.renewal.names import K, x, y
 from derive.methods.renewal.service import SERVICE
-from derive.models._vocabulary import ARRIVAL_RATE, lam, mu
 from derive.models.impatient_mm1 import ImpatientMM1
+from derive.models.vocabulary import ARRIVAL_RATE, lam, mu
+from derive.notation.display import Equation
 from numeric.simulation.engine import Rules
 from numeric.simulation.work import SingleServer
 
@@ -37,7 +38,7 @@ def _busy_period(solution: Solution) -> Quantity:
         )
 
     def identities() -> list[Identity]:
-        from_work = substitute(ImpatientMM1()["E_B"]._general, {mu: law.decay})
+        from_work = substitute(result_of(ImpatientMM1()["E_B"]).general, {mu: law.decay})
         return [Identity(found.expanded, averaged(from_work))]
 
     step = Step(

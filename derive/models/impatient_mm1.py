@@ -2,9 +2,9 @@
 
 import sympy as sp
 
-from derive.core.given import Given
-from derive.core.laws.continuous import Exponential
-from derive.core.parameters import Parameter, Value, measure, n, sequence
+from derive.domains.given import Given
+from derive.domains.parameters import Parameter, Value, measure, n, sequence
+from derive.laws.continuous import Exponential
 from derive.methods.definitions import defined
 from derive.methods.martingale.model import (
     AUXILIARY,
@@ -17,7 +17,7 @@ from derive.methods.martingale.model import (
 )
 from derive.methods.martingale.process import K, Process, X, x
 from derive.methods.martingale.stopping import again
-from derive.models._vocabulary import ARRIVAL_RATE, OFFERED_LOAD, SERVICE_RATE, lam, mu
+from derive.models.vocabulary import ARRIVAL_RATE, OFFERED_LOAD, SERVICE_RATE, lam, mu
 from numeric.simulation.engine import Rules
 from numeric.simulation.work import BusyPeriod
 

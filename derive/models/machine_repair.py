@@ -2,13 +2,13 @@
 
 import sympy as sp
 
-from derive.core.given import Given
-from derive.core.parameters import Condition, Parameter, Value, measure, n, sequence
+from derive.domains.given import Given
+from derive.domains.parameters import Condition, Parameter, Value, measure, n, sequence
 from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
 from derive.methods.definitions import defined
 from derive.methods.states import P0, P
-from derive.models._vocabulary import (
+from derive.models.vocabulary import (
     LOAD,
     OFFERED_LOAD,
     L,

@@ -1,7 +1,7 @@
 """The M/G/1 queue, after Bae and Kim, The Approximation for the Auxiliary Renewal Function."""
 
-from derive.core.given import Given
-from derive.core.parameters import Value
+from derive.domains.given import Given
+from derive.domains.parameters import Value
 from derive.methods.definitions import LITTLE, defined
 from derive.methods.renewal.model import (
     ASYMPTOTE,
@@ -13,7 +13,7 @@ from derive.methods.renewal.model import (
 )
 from derive.methods.renewal.names import E_S
 from derive.methods.renewal.service import SERVICE
-from derive.models._vocabulary import ARRIVAL_RATE, L, Lq, W, Wq, lam
+from derive.models.vocabulary import ARRIVAL_RATE, L, Lq, W, Wq, lam
 from numeric.simulation.engine import Rules
 from numeric.simulation.work import SingleServer
 

@@ -4,11 +4,11 @@ from math import inf
 
 import sympy as sp
 
-from derive.core.given import Given
-from derive.core.parameters import Value, n
+from derive.domains.given import Given
+from derive.domains.parameters import Value, n
 from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
-from derive.models._vocabulary import (
+from derive.models.vocabulary import (
     ARRIVAL_RATE,
     LOAD,
     OFFERED_LOAD,
@@ -28,7 +28,6 @@ class MMInf(BirthDeathModel):
     """Poisson arrivals, each served at once by an exponential server of its own."""
 
     name = "M/M/inf"
-    _aliases = ("M/M/infinity",)
     _parameters = (ARRIVAL_RATE, SERVICE_RATE)
     _chain = Chain(birth=lam, death=n * mu, loads=(LOAD,))
     _measures = (

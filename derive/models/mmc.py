@@ -2,11 +2,11 @@
 
 import sympy as sp
 
-from derive.core.given import Given
-from derive.core.parameters import Value, n
+from derive.domains.given import Given
+from derive.domains.parameters import Value, n
 from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
-from derive.models._vocabulary import (
+from derive.models.vocabulary import (
     ARRIVAL_RATE,
     LOAD,
     OFFERED_LOAD,

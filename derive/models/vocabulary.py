@@ -2,9 +2,9 @@
 
 import sympy as sp
 
-from derive.core.expressions import indicator
-from derive.core.parameters import Parameter, measure, n, positive, size
-from derive.core.quantity import Measure
+from derive.algebra.expressions import indicator
+from derive.domains.parameters import Parameter, measure, n, positive, size
+from derive.formulas.quantity import Measure
 from derive.methods.birth_death.model import mean
 from derive.methods.definitions import LITTLE, PASTA, defined
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core import limits
-from derive.core.errors import InputError, quoted
-from derive.core.expressions import UNDEFINED, height_bits, substitute
+from derive.algebra.expressions import UNDEFINED, height_bits, substitute
+from derive.base import limits
+from derive.base.errors import InputError, quoted
 
 _LARGEST_DECIMAL_EXPONENT = 100_000
 _LONGEST_RADICAND_BITS = 4_000

@@ -8,9 +8,9 @@ from typing import Protocol
 
 import sympy as sp
 
-from derive.core.notation.latex import flowing_latex, latex
-from derive.core.notation.plain import plain
-from derive.core.notation.prose import WIDTH, escaped, markdown_escaped, paragraph
+from derive.notation.latex import flowing_latex, latex
+from derive.notation.plain import plain
+from derive.notation.prose import WIDTH, escaped, markdown_escaped, paragraph
 
 _MOST_MARKS_SHRUNK = 130
 

@@ -6,8 +6,8 @@ from functools import cache
 from lark import Lark, Token, Tree
 from lark.exceptions import UnexpectedInput
 
-from derive.core import limits
-from derive.core.errors import InputError
+from derive.base import limits
+from derive.base.errors import InputError
 
 _GRAMMAR = r"""
 ?start: expr

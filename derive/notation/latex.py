@@ -4,10 +4,10 @@ import re
 
 import sympy as sp
 
-from derive.core.expressions import BINDING, BOUND, Binder
-from derive.core.notation.layout import fraction, is_measure, is_negative
-from derive.core.notation.printer import EntryOf, Largest, Partial, PlaceOfLargest, Printer, Rate
-from derive.core.notation.prose import LETTERS, escaped
+from derive.algebra.expressions import BINDING, BOUND, Binder
+from derive.notation.layout import fraction, is_measure, is_negative
+from derive.notation.printer import EntryOf, Largest, Partial, PlaceOfLargest, Printer, Rate
+from derive.notation.prose import LETTERS, escaped
 
 _CUSTOMARY = {
     "Lq": "L_q",
@@ -137,12 +137,11 @@ class _Latex(Printer):
         )
         return f"{sign}_{{{index}={low}}}^{{{high}}} {body}"
 
+    def _proviso(self, when: sp.Basic) -> str:
+        return "\\text{otherwise}" if when == sp.true else f"\\text{{if }} {self.text(when)}"
+
     def cases(self, expr: sp.Piecewise) -> str:
-        rows = (
-            f"\\displaystyle {self.text(value)} & "
-            + ("\\text{otherwise}" if when == sp.true else f"\\text{{if }} {self.text(when)}")
-            for value, when in expr.args
-        )
+        rows = (f"\\displaystyle {self.text(x)} & {self._proviso(when)}" for x, when in expr.args)
         return "\\begin{cases} " + " \\\\[2ex] ".join(rows) + " \\end{cases}"
 
     def _defined(self, expr: Binder) -> str:
@@ -232,13 +231,5 @@ class _Flowing(_Latex):
         return f"{top or 1}\\mathbin{{\\Big/}}{bottom}" if below else top
 
     def cases(self, expr: sp.Piecewise) -> str:
-        rows = (
-            self.text(value)
-            + (
-                "\\quad\\text{otherwise}"
-                if when == sp.true
-                else f"\\quad\\text{{if }} {self.text(when)}"
-            )
-            for value, when in expr.args
-        )
+        rows = (f"{self.text(value)}\\quad{self._proviso(when)}" for value, when in expr.args)
         return "\\Bigl\\{" + ";\\quad\\allowbreak ".join(rows) + "\\Bigr\\}"

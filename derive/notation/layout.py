@@ -4,7 +4,7 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.expressions import BINDING, BOUND, RANGED
+from derive.algebra.expressions import BINDING, BOUND, RANGED
 
 # Levels, times and arguments follow the rates that multiply them.
 _WRITTEN_LAST = ("K", "X", "t", "x", "z", BOUND.name)

@@ -2,8 +2,8 @@
 
 import sympy as sp
 
-from derive.core.expressions import BINDING, BOUND, Binder
-from derive.core.notation.printer import Printer, Rate
+from derive.algebra.expressions import BINDING, BOUND, Binder
+from derive.notation.printer import Printer, Rate
 
 
 def plain(expr: sp.Basic) -> str:

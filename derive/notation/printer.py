@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 import sympy as sp
 from flint import fmpz
 
-from derive.core.expressions import BINDING, with_named_indices
-from derive.core.notation.layout import fraction, is_negative, negated, ordered_terms
+from derive.algebra.expressions import BINDING, with_named_indices
+from derive.notation.layout import fraction, is_negative, negated, ordered_terms
 
 
 class Rate(sp.Function):

@@ -4,7 +4,7 @@ import re
 import textwrap
 import unicodedata
 
-from derive.core.notation.names import GREEK
+from derive.notation.names import GREEK
 
 WIDTH = 100
 _LONGEST_UNBROKEN_WORD = 22

@@ -7,8 +7,7 @@ from typing import Any
 import sympy as sp
 from lark import Token, Tree
 
-from derive.core.errors import InputError, unknown
-from derive.core.expressions import (
+from derive.algebra.expressions import (
     BINDING,
     BOUND,
     cases,
@@ -18,11 +17,12 @@ from derive.core.expressions import (
     rewrite,
     substitute,
 )
-from derive.core.implicit import Abscissa, Coefficient, Residues, Root
-from derive.core.limits import LARGEST_SIZE
-from derive.core.notation import arithmetic
-from derive.core.notation.grammar import parse
-from derive.core.notation.names import canonical
+from derive.algebra.implicit import Abscissa, Coefficient, Residues, Root
+from derive.base.errors import InputError, unknown
+from derive.base.limits import LARGEST_SIZE
+from derive.notation import arithmetic
+from derive.notation.grammar import parse
+from derive.notation.names import canonical
 
 # A name stands for an expression, or for a callable that takes what is written in its brackets.
 Names = Mapping[str, Any]

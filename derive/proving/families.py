@@ -10,10 +10,10 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from derive.core.algebra.facts import NEGATIVE, NONNEGATIVE, POSITIVE, Facts
-from derive.core.algebra.inequalities import as_row
-from derive.core.algebra.polynomials import Stuck, coefficients, normal, numerator_and_denominator
-from derive.core.algebra.special import (
+from derive.algebra.facts import NEGATIVE, NONNEGATIVE, POSITIVE, Facts
+from derive.algebra.inequalities import as_row
+from derive.algebra.polynomials import Stuck, coefficients, normal, numerator_and_denominator
+from derive.algebra.special import (
     POSITION,
     Gamma,
     Prefix,
@@ -22,8 +22,8 @@ from derive.core.algebra.special import (
     rising,
     split_offset,
 )
-from derive.core.algebra.telescoping import Coefficients, reduced, value
-from derive.core.algebra.terms import Term, denominator_factors
+from derive.algebra.telescoping import Coefficients, reduced, value
+from derive.proving.terms import Term, denominator_factors
 
 
 class Family:

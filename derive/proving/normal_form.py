@@ -4,15 +4,15 @@ from collections import defaultdict
 
 import sympy as sp
 
-from derive.core.algebra.cases import BRANCHING, branch, over_range
-from derive.core.algebra.facts import NONNEGATIVE, NONPOSITIVE, POSITIVE, Facts
-from derive.core.algebra.families import Family
-from derive.core.algebra.inequalities import as_row
-from derive.core.algebra.polynomials import Stuck, factors, normal
-from derive.core.algebra.products import as_gamma, as_prefix, closed_product
-from derive.core.algebra.special import Gamma, Prefix, rising
-from derive.core.algebra.terms import Shape, Term, canonical_terms
-from derive.core.expressions import RANGED, UNDEFINED, new_index, ranged, rebuilt, substitute
+from derive.algebra.cases import BRANCHING, branch, over_range
+from derive.algebra.expressions import RANGED, UNDEFINED, new_index, ranged, rebuilt, substitute
+from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE, POSITIVE, Facts
+from derive.algebra.inequalities import as_row
+from derive.algebra.polynomials import Stuck, factors, normal
+from derive.algebra.products import as_gamma, as_prefix, closed_product
+from derive.algebra.special import Gamma, Prefix, rising
+from derive.proving.families import Family
+from derive.proving.terms import Shape, Term, canonical_terms
 
 _WRITTEN_OUT = 12
 

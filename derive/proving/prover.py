@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derive.core.algebra.cases import holds, resolved
-from derive.core.algebra.facts import (
+from derive.algebra.cases import holds, resolved
+from derive.algebra.expressions import BOUND, RANGED, UNDEFINED, Binder, substitute
+from derive.algebra.facts import (
     ANY,
     NEGATIVE,
     NONNEGATIVE,
@@ -22,9 +23,8 @@ from derive.core.algebra.facts import (
     Signs,
     Split,
 )
-from derive.core.algebra.inequalities import as_form, as_row, projected
-from derive.core.algebra.normal_form import NormalForm
-from derive.core.algebra.polynomials import (
+from derive.algebra.inequalities import as_form, as_row, projected
+from derive.algebra.polynomials import (
     DividesByZero,
     Stuck,
     coefficients,
@@ -32,9 +32,9 @@ from derive.core.algebra.polynomials import (
     leaves,
     normal,
 )
-from derive.core.algebra.tidy import factored
-from derive.core.algebra.zero_test import is_zero
-from derive.core.expressions import BOUND, RANGED, UNDEFINED, Binder, substitute
+from derive.algebra.tidy import factored
+from derive.proving.normal_form import NormalForm
+from derive.proving.vanishing import is_zero
 
 _DEEPEST_CASE = 40
 _FEW_VALUES = 8

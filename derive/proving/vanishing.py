@@ -11,8 +11,9 @@ from math import lcm
 
 import sympy as sp
 
-from derive.core.algebra.facts import NEGATIVE, POSITIVE, Facts
-from derive.core.algebra.polynomials import (
+from derive.algebra.expressions import RANGED, rebuilt, substitute
+from derive.algebra.facts import NEGATIVE, POSITIVE, Facts
+from derive.algebra.polynomials import (
     DividesByZero,
     Field,
     factors,
@@ -20,7 +21,7 @@ from derive.core.algebra.polynomials import (
     leaves,
     normal,
 )
-from derive.core.algebra.special import (
+from derive.algebra.special import (
     POSITION,
     Gamma,
     Prefix,
@@ -29,7 +30,6 @@ from derive.core.algebra.special import (
     rising,
     split_offset,
 )
-from derive.core.expressions import RANGED, rebuilt, substitute
 
 _SMALL_PRIMES = 10_000
 

@@ -3,34 +3,35 @@
 import inspect
 from typing import TYPE_CHECKING, Any
 
-from derive.core.notation.prose import markdown_escaped, paragraph
 from derive.models import Listing
+from derive.notation.prose import markdown_escaped, paragraph
 from derive.rendering.formats import as_csv, as_json, markdown_table, text_table
 
 if TYPE_CHECKING:
-    from derive.core.model import Model
+    from derive.formulas.model import Model
 
 
-def _entry(kind: "type[Model] | Model") -> dict[str, Any]:
-    is_own = "method" in vars(kind) and not isinstance(kind, type)
-    listed = (p for p in kind._parameters if p.meaning or p.part_of is None)
+def _entry(model: "Model") -> dict[str, Any]:
+    from derive.formulas.model import instance_of
+
+    blueprint = instance_of(model).blueprint
+    summary = " ".join((inspect.getdoc(model) or "").split())
+    listed = (p for p in blueprint.parameters if p.meaning or p.part_of is None)
     return {
-        "name": kind.name,
-        "description": f"Solved by {kind.method}."
-        if is_own
-        else " ".join((inspect.getdoc(kind) or "").split()),
+        "name": model.name,
+        "description": f"Solved by {model.method}." if blueprint.method_was_chosen else summary,
         "parameters": {
             p.name: f"{p.meaning} ({p.range})" if p.meaning else p.range for p in listed
         },
-        "measures": {measure.signature: measure.meaning for measure in kind._measures},
+        "measures": model.measures,
     }
 
 
 def render_catalogue(listings: list[Listing], output_format: str) -> str:
     if output_format == "json":
-        return as_json({"models": [_entry(listing.load()) for listing in listings]})
+        return as_json({"models": [_entry(listing.load()()) for listing in listings]})
     header = ("model", "parameters", "description")
-    rows = [(entry.names[0], " ".join(entry.parameters), entry.summary) for entry in listings]
+    rows = [(entry.name, entry.parameters, entry.summary) for entry in listings]
     if output_format == "csv":
         return as_csv(header, rows)
     if output_format == "markdown":
@@ -41,8 +42,11 @@ def render_catalogue(listings: list[Listing], output_format: str) -> str:
     return "\n".join(blocks) + "\n\nFor a model's parameters and measures: derive list MODEL"
 
 
-def render_model(kind: "Model", typed: str, output_format: str) -> str:
-    entry: dict[str, Any] = _entry(kind) | {"conditions": kind.conditions}
+def render_model(model: "Model", typed: str, output_format: str) -> str:
+    from derive.formulas.model import instance_of
+
+    parameters = instance_of(model).blueprint.parameters
+    entry: dict[str, Any] = _entry(model) | {"conditions": model.conditions}
     if output_format == "json":
         return as_json({"models": [entry]})
     sections = {part: list(entry[part].items()) for part in ("parameters", "measures")}
@@ -53,17 +57,17 @@ def render_model(kind: "Model", typed: str, output_format: str) -> str:
     text = " ".join([entry["description"], *needs])
     if output_format == "markdown":
         tables = [markdown_table((part[:-1], "meaning"), rows) for part, rows in sections.items()]
-        return "\n\n".join([f"## {markdown_escaped(kind.name)}", markdown_escaped(text), *tables])
+        return "\n\n".join([f"## {markdown_escaped(model.name)}", markdown_escaped(text), *tables])
     tables = [
         f"{part.capitalize()}\n{text_table(rows, indent=2)}" for part, rows in sections.items()
     ]
-    examples = " ".join(f"{p.name}={_quoted(p.example)}" for p in kind._parameters if p.example)
+    examples = " ".join(f"{p.name}={_quoted(p.example)}" for p in parameters if p.example)
     return "\n\n".join(
         [
-            kind.name,
+            model.name,
             paragraph(text),
             *tables,
-            f"Example\n  derive solve {kind.name if examples else _quoted(typed)} {examples}".rstrip(),
+            f"Example\n  derive solve {model.name if examples else _quoted(typed)} {examples}".rstrip(),
         ]
     )
 

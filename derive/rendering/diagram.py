@@ -2,8 +2,8 @@
 
 import sympy as sp
 
-from derive.core.diagram import Diagram
-from derive.core.notation.latex import latex
+from derive.formulas.diagram import Diagram
+from derive.notation.latex import latex
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[a4paper,margin=2cm]{geometry}

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from derive.core.notation.prose import escaped, markdown_escaped
+from derive.notation.prose import escaped, markdown_escaped
 
 _NUMBER = re.compile(r"-?[0-9.]+(e[+-]?[0-9]+)?")
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.errors import InputError
-from derive.core.notation.latex import latex
-from derive.core.notation.prose import paragraph
-from derive.core.parameters import listing
-from derive.deciding.sweep import Sweep
+from derive.base.errors import InputError
+from derive.domains.parameters import listing
+from derive.notation.latex import latex
+from derive.notation.prose import paragraph
+from derive.studies.sweep import Sweep
 
 PLOT_FORMATS = ("png", "svg", "pdf")
 _MOST_CURVES, _MOST_MARKED = 12, 60
@@ -42,12 +42,12 @@ def plotted(found: Sweep, image_format: str) -> tuple[bytes, list[str]]:
     figure = new_figure(len(found.values))
     panels = figure.subplots(len(found.values), sharex=True, squeeze=False)[:, 0]
     unknowns = {
-        p.name: p.unknown for formula in found.formulas.values() for p in formula._domain.parameters
+        p.name: p.unknown for result in found.results.values() for p in result.domain.parameters
     }
     is_whole = bool(unknowns[name].is_integer)
     for panel, (key, values) in zip(panels, found.values.items(), strict=True):
-        formula = found.formulas[key]
-        is_distribution = is_whole and unknowns[name] in formula._arguments.values()
+        result = found.results[key]
+        is_distribution = is_whole and unknowns[name] in result.arguments.values()
         for curve, rest in zip(
             values.reshape(len(places), -1).T, product(*(axis for _, axis in others)), strict=True
         ):
@@ -65,7 +65,7 @@ def plotted(found: Sweep, image_format: str) -> tuple[bytes, list[str]]:
                     markersize=4,
                     label=label,
                 )
-        panel.set_ylabel(_label(formula._placed(formula._quantity.symbol)))
+        panel.set_ylabel(_label(result.symbol))
         panel.grid(alpha=0.3)
         panel.set_axisbelow(True)
     panels[-1].set_xlabel(_label(unknowns[name]))

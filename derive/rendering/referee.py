@@ -7,11 +7,11 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from derive.checking.verdict import Verdict
-from derive.core.derivation import Step
-from derive.core.notation import display
-from derive.core.notation.display import Equation
-from derive.core.notation.prose import escaped, markdown_escaped
+from derive.checking.verdict import Account, Verdict
+from derive.formulas.derivation import Step
+from derive.notation import display
+from derive.notation.display import Equation
+from derive.notation.prose import escaped, markdown_escaped
 from derive.rendering.formats import latex_table, markdown_table
 from derive.rendering.section import CELL_HEADER, HEADER, Section
 
@@ -65,22 +65,19 @@ _MARKDOWN = _Style(
 
 
 def _claim(claim: Verdict, style: _Style) -> list[str]:
-    stated = (
-        f"{claim.measure} = {claim.claimed}"
-        if not claim._was_translated and not claim._is_martingale
-        else claim.claimed
-    )
+    account = Account(claim)
+    stated = claim.claimed if account.was_translated else f"{claim.measure} = {claim.claimed}"
     blocks = [
         style.heading(f"{claim.label}: {claim.verdict}"),
-        f"As written: {style.verbatim(claim._statement if claim._is_martingale else stated)}",
+        f"As written: {style.verbatim(account.statement if account.context.is_martingale else stated)}",
     ]
-    if chain := claim._read_equations:
+    if chain := account.read_equations:
         blocks += ["Read as:", style.equations(chain)]
-    elif claim._was_translated:
-        blocks.append(f"Read as: {style.verbatim(claim._statement)}")
-    blocks.append(style.text(" ".join(claim._findings)))
+    elif account.was_translated:
+        blocks.append(f"Read as: {style.verbatim(account.statement)}")
+    blocks.append(style.text(" ".join(account.findings)))
     if claim.verdict == "refuted":
-        blocks += [claim._correction, style.equations(claim.formula._equations)]
+        blocks += [account.correction, style.equations(account.result.equations)]
     return blocks
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from derive.checking.verdict import Verdict
+from derive.checking.verdict import Account, Verdict
 
 HEADER = ("verdict", "claim", "measure")
 CELL_HEADER = ("claim", "measure", "printed", "true")
@@ -44,15 +44,22 @@ class Section:
     @property
     def notation(self) -> list[str]:
         """The authors' definitions, in the order in which they build on each other."""
-        entries = (entry for claim in self.listed for entry in claim._notation)
+        entries = (entry for claim in self.listed for entry in Account(claim).context.notation)
         return [f"{head} = {source}" for head, source in dict.fromkeys(entries)]
 
     @cached_property
     def _has_tables(self) -> bool:
-        return sum(claim._is_printed_value for claim in self.claims) > _MOST_VALUES_LISTED
+        return (
+            sum(Account(claim).context.is_printed_value for claim in self.claims)
+            > _MOST_VALUES_LISTED
+        )
 
     def _is_cell(self, claim: Verdict) -> bool:
-        return self._has_tables and claim._is_printed_value and claim.verdict != "undecided"
+        return (
+            self._has_tables
+            and Account(claim).context.is_printed_value
+            and claim.verdict != "undecided"
+        )
 
     @property
     def cells(self) -> tuple[str, list[tuple[str, str, str, str]]]:
@@ -70,8 +77,5 @@ class Section:
 
 
 def _subject(claim: Verdict) -> str:
-    return (
-        f"{claim.measure}, where {' and '.join(claim._narrowed_to)}"
-        if claim._narrowed_to
-        else claim.measure
-    )
+    where = " and ".join(Account(claim).context.narrowed_to)
+    return f"{claim.measure}, where {where}" if where else claim.measure

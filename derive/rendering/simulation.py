@@ -1,10 +1,10 @@
 """The report of ``derive simulate``."""
 
-from derive.checking.simulation import Estimate, Simulation
-from derive.core.notation import display
-from derive.core.notation.prose import escaped, markdown_escaped, paragraph
-from derive.core.parameters import listing
+from derive.domains.parameters import listing
+from derive.notation import display
+from derive.notation.prose import escaped, markdown_escaped, paragraph
 from derive.rendering.formats import as_csv, as_json, latex_table, markdown_table, text_table
+from derive.studies.simulation import Estimate, Simulation
 
 _KEYS = ("theory", "estimate", "low", "high", "relative_error")
 

@@ -8,17 +8,17 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.derivation import Step
-from derive.core.errors import DomainError, InputError
-from derive.core.expressions import Computed
-from derive.core.formula import Formula
-from derive.core.limits import DEFAULT_DIGITS
-from derive.core.model import Model
-from derive.core.notation import display
-from derive.core.notation.display import Equation
-from derive.core.notation.latex import latex
-from derive.core.notation.prose import escaped, markdown_escaped, paragraph
-from derive.core.parameters import Condition, listing
+from derive.algebra.expressions import Computed
+from derive.base.errors import DomainError, InputError
+from derive.base.limits import DEFAULT_DIGITS
+from derive.domains.parameters import Condition, listing
+from derive.formulas.derivation import Step
+from derive.formulas.formula import Formula, result_of
+from derive.formulas.model import Model, instance_of
+from derive.notation import display
+from derive.notation.display import Equation
+from derive.notation.latex import latex
+from derive.notation.prose import escaped, markdown_escaped, paragraph
 from derive.rendering.formats import as_csv, as_json, markdown_table, text_table
 
 
@@ -43,18 +43,19 @@ class Solved:
     @property
     def method(self) -> list[str]:
         """Said only where the product has had to choose it."""
-        return [f"Method: {self.model.method}."] if "method" in vars(self.model) else []
+        chosen = instance_of(self.model).blueprint.method_was_chosen
+        return [f"Method: {self.model.method}."] if chosen else []
 
     def proviso(self, write: Callable[[Condition], str]) -> list[str]:
-        domains = (formula._domain for formula in self.formulas.values())
+        domains = (result_of(formula).domain for formula in self.formulas.values())
         conditions = dict.fromkeys(write(c) for domain in domains for c in domain.open_conditions)
         return [f"The formulas hold for {' and '.join(conditions)}."] if conditions else []
 
     @property
     def equations(self) -> list[Equation]:
         """The measures, then the parts that they are written in, each once."""
-        mains = [formula._equations[0] for formula in self.formulas.values()]
-        parts = [e for formula in self.formulas.values() for e in formula._equations[1:]]
+        mains = [result_of(formula).equations[0] for formula in self.formulas.values()]
+        parts = [e for formula in self.formulas.values() for e in result_of(formula).equations[1:]]
         return list(dict.fromkeys([*mains, *sorted(parts, key=lambda e: e.left.name.islower())]))
 
     @property
@@ -64,33 +65,28 @@ class Solved:
         )
 
     def meaning(self, key: str) -> str:
-        return self.model._scope.measures[self.formulas[key]._quantity.symbol.name].meaning
+        return instance_of(self.model).measures[result_of(self.formulas[key]).symbol.name].meaning
 
 
 def solved(model: Model, measures: list[str], digits: int | None, with_steps: bool) -> Solved:
     """With no measure named, a main one that does not exist here is left out, with a note."""
     formulas, values, notes = {}, {}, []
     refused: dict[str, list[str]] = {}
-    for key in measures or model._default_measures():
+    for key in measures or instance_of(model).default_measures:
         try:
-            formula = model[key]
-            if formula.symbols and formula._quantity.no_formula and formula._general.has(Computed):
-                raise InputError(f"{key} has no formula: {formula._quantity.no_formula}")
-            if not formula.symbols:
-                value = formula._value(digits or DEFAULT_DIGITS, or_fewer=digits is None)
-                values[key] = str(value)
-                if (
-                    digits is None
-                    and value != 0
-                    and (count := len(Decimal(str(value)).as_tuple().digits)) < DEFAULT_DIGITS
-                ):
+            result = result_of(formula := model[key])
+            if result.symbols and result.quantity.no_formula and result.general.has(Computed):
+                raise InputError(f"{key} has no formula: {result.quantity.no_formula}")
+            if not result.symbols:
+                values[key] = str(result.value(digits or DEFAULT_DIGITS, or_fewer=digits is None))
+                count = len(Decimal(values[key]).as_tuple().digits)
+                if digits is None and values[key] != "0" and count < DEFAULT_DIGITS:
                     notes.append(f"only {count} digits of {key} can be made certain")
         except DomainError as error:
             if measures:
                 raise
-            refused.setdefault(
-                re.sub(r"^(measure '[^']*'|\w+|\S+ has no value): ", "", str(error)), []
-            ).append(key)
+            reason = re.sub(r"^(measure '[^']*'|\w+|\S+ has no value): ", "", str(error))
+            refused.setdefault(reason, []).append(key)
         else:
             formulas[key] = formula
     if not formulas:
@@ -128,7 +124,7 @@ def _json(solved: Solved) -> str:
     measures: dict[str, dict[str, Any]] = {}
     for key, formula in solved.formulas.items():
         measures[key] = {
-            "formula": formula._plain,
+            "formula": result_of(formula).plain,
             "latex": formula.latex(),
             "value": solved.values.get(key),
             "conditions": formula.conditions,
@@ -146,7 +142,9 @@ def _json(solved: Solved) -> str:
 
 
 def _csv(solved: Solved) -> str:
-    rows = [(key, solved.values.get(key, ""), f._plain) for key, f in solved.formulas.items()]
+    rows = [
+        (key, solved.values.get(key, ""), result_of(f).plain) for key, f in solved.formulas.items()
+    ]
     return as_csv(("measure", "value", "formula"), rows)
 
 
@@ -173,7 +171,7 @@ def _latex(solved: Solved) -> str:
     blocks += [display.latex_display([equation]) for equation in solved.equations]
     blocks += solved.proviso(_inline_math)
     for key, value in solved.values.items():
-        symbol: sp.Expr = solved.formulas[key]._equations[0].left
+        symbol: sp.Expr = result_of(solved.formulas[key]).symbol
         blocks.append(
             f"\n${latex(symbol)} = {display.latex_number(value)}$\\quad ({escaped(solved.meaning(key))})"
         )

@@ -8,12 +8,12 @@ from math import prod
 import numpy as np
 import sympy as sp
 
-from derive.core.errors import InputError
-from derive.core.parameters import shown
-from derive.core.progress import Progress
-from derive.deciding.optimum import Optimum
-from derive.deciding.sweep import Sweep
+from derive.base.errors import InputError
+from derive.base.progress import Progress
+from derive.domains.parameters import shown
 from derive.rendering.formats import as_csv, as_json, markdown_table, text_table
+from derive.studies.optimum import Optimum
+from derive.studies.sweep import Sweep
 
 _ROWS_AT_ONCE, _MOST_ROWS_IN_A_TABLE = 20_000, 100_000
 

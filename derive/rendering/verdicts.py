@@ -4,10 +4,10 @@ import textwrap
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from derive.checking.verdict import Verdict
-from derive.core.notation import display
-from derive.core.notation.prose import WIDTH, escaped, paragraph
-from derive.core.parameters import listing
+from derive.checking.verdict import Account, Verdict
+from derive.domains.parameters import listing
+from derive.notation import display
+from derive.notation.prose import WIDTH, escaped, paragraph
 from derive.rendering import referee
 from derive.rendering.formats import as_csv, as_json, text_table
 from derive.rendering.section import CELL_HEADER, Section
@@ -81,9 +81,9 @@ def _text(section: Section) -> str:
         f"{paragraph(heading)}\n{'=' * min(len(heading), WIDTH)}",
         text_table(section.rows),
         "\n".join(
-            paragraph(f"{claim.label} was read as: {claim._statement}", indent=4)
+            paragraph(f"{claim.label} was read as: {Account(claim).statement}", indent=4)
             for claim in section.listed
-            if claim and claim._was_translated
+            if claim and Account(claim).was_translated
         ),
         *(f"{claim.label}\n{textwrap.indent(str(claim), '  ')}" for claim in section.unproved),
         summary,

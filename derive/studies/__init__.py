@@ -1,3 +1,3 @@
-"""From formulas to decisions: sweeps over ranges, and the best value of a parameter."""
+"""From formulas to decisions: sweeps, optimisation and simulation."""
 
 __all__: list[str] = []

@@ -7,15 +7,15 @@ from fractions import Fraction
 
 import sympy as sp
 
-from derive.core.binding import bind
-from derive.core.errors import DomainError, EvaluationError, InputError, located, unknown
-from derive.core.model import Model
-from derive.core.notation.names import canonical
-from derive.core.notation.reader import read_condition, read_expression
-from derive.core.parameters import Value, shown
-from derive.core.scope import Names
-from derive.deciding.search import Problem, best_real, best_whole, comparisons
-from numeric.digits import Digits, to_digits
+from derive.base.errors import DomainError, EvaluationError, InputError, located, unknown
+from derive.domains.parameters import Value, shown
+from derive.formulas.binding import bind
+from derive.formulas.model import Model, instance_of
+from derive.formulas.scope import Names
+from derive.notation.names import canonical
+from derive.notation.reader import read_condition, read_expression
+from derive.studies.search import Problem, best_real, best_whole, comparisons
+from numeric.certain.digits import Digits, to_digits
 from numeric.errors import NumericError
 
 _COST_DIGITS = 10
@@ -52,7 +52,7 @@ def optimize(
     """
     if (minimize is None) == (maximize is None):
         raise InputError("give one expression, either to minimize or to maximize")
-    name, domain = canonical(str(over)), model._scope.domain
+    name, domain = canonical(str(over)), instance_of(model).domain
     known = {p.name: p for p in domain.parameters if not (p.is_function or p.follows_from_its_law)}
     if name not in known:
         raise unknown("parameter", name, known)
@@ -62,7 +62,7 @@ def optimize(
         ends = [read_expression(end, {}) for end in (low, high)]
         if not all(end.is_Rational for end in ends) or ends[0] > ends[1]:
             raise InputError("the range must run upwards, between two decimals or fractions")
-    names = Names(model._scope, domain, computable=True)
+    names = Names(instance_of(model), domain, computable=True)
     with located("the objective"):
         objective = read_expression(maximize if minimize is None else minimize, names.meanings)
     with located("a constraint"):

@@ -8,14 +8,14 @@ from itertools import pairwise
 import sympy as sp
 from flint import arb
 
-from derive.core.binding import bind
-from derive.core.domain import Domain
-from derive.core.errors import DomainError, EvaluationError, InputError
-from derive.core.parameters import shown
-from derive.core.progress import report
-from numeric.digits import precisions, settled
+from derive.base.errors import DomainError, EvaluationError, InputError
+from derive.base.progress import report
+from derive.domains.domain import Domain
+from derive.domains.parameters import shown
+from derive.formulas.binding import bind
+from numeric.certain.digits import precisions, settled
+from numeric.certain.scalars import TURN, Number, working_precision
 from numeric.errors import Imprecise, NumericError
-from numeric.scalars import TURN, Number, working_precision
 
 _MOST_WHOLE_VALUES = 100_000
 _GRID, _OCTAVES, _HALVINGS, _DIPS_NARROWED = 128, 30, 30, 3

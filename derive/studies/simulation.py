@@ -4,12 +4,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from derive.core.errors import DeriveError, EvaluationError, InputError
-from derive.core.formula import Formula
-from derive.core.given import Given
-from derive.core.limits import DEFAULT_EVENTS
-from derive.core.model import Model
-from numeric.digits import Digits
+from derive.base.errors import DeriveError, EvaluationError, InputError
+from derive.base.limits import DEFAULT_EVENTS
+from derive.domains.given import Given
+from derive.formulas.instance import Instance
+from derive.formulas.lookup import named_result
+from derive.formulas.model import Model, instance_of
+from derive.formulas.result import Result
+from numeric.certain.digits import Digits
 from numeric.errors import NumericError
 from numeric.simulation.engine import Interval, Progress, run
 
@@ -81,27 +83,22 @@ def simulate(
             'the first argument must be a model, such as derive.model("M/M/1", lam=1, mu=2)'
         )
     _require_settings(seed, events, confidence)
-    domain = model._scope.domain
-    if missing := [p.name for p in domain.free if p.part_of is None]:
+    instance = instance_of(model)
+    if missing := [p.name for p in instance.domain.free if p.part_of is None]:
         raise InputError(f"a simulation needs a value for {', '.join(missing)}")
+    keys = [measures] if isinstance(measures, str) else list(measures or ())
     try:
-        rules = model._rules(Given(domain))
-        formulas = _formulas(
-            model, [measures] if isinstance(measures, str) else measures, rules.statistics
-        )
+        rules = instance.blueprint.rules(Given(instance.domain))
+        results = _results(instance, keys, rules.statistics)
         statistics = [
-            rules.statistics[f._quantity.symbol.name](*map(Given(f._domain), f._arguments.values()))
-            for f in formulas.values()
+            rules.statistics[r.symbol.name](*map(Given(r.domain), r.arguments.values()))
+            for r in results.values()
         ]
-        intervals, count = run(
-            rules, statistics, int(events), int(seed), float(confidence), progress
-        )
+        settings = int(events), int(seed), float(confidence)
+        intervals, count = run(rules, statistics, *settings, progress)
     except NumericError as error:
         raise EvaluationError(f"{model.name} cannot be simulated here: {error}") from None
-    estimates = {
-        key: _estimate(f, interval)
-        for (key, f), interval in zip(formulas.items(), intervals, strict=True)
-    }
+    estimates = dict(zip(results, map(_estimate, results.values(), intervals), strict=True))
     return Simulation(model, estimates, count, int(seed), float(confidence))
 
 
@@ -116,25 +113,22 @@ def _require_settings(seed: object, events: object, confidence: object) -> None:
         raise InputError(f"the confidence must lie between 0 and 1, as 0.95 does, not {confidence}")
 
 
-def _formulas(
-    model: Model, measures: Iterable[str] | None, observable: Iterable[str]
-) -> dict[str, Formula]:
-    offered = [m for m in model._measures if m.name in observable]
-    keys = list(measures or ()) or [m.name for m in offered if m.by_default and not m.arguments]
-    formulas = {key: model[key] for key in keys}
-    for key, formula in formulas.items():
-        if formula._quantity.symbol.name not in {m.name for m in offered}:
-            raise InputError(
-                f"{key} cannot be observed in a simulation; these can: {', '.join(m.signature for m in offered)}"
-            )
-        if any(formula._domain.missing(argument) for argument in formula._arguments.values()):
+def _results(instance: Instance, keys: list[str], observable: Iterable[str]) -> dict[str, Result]:
+    offered = [m for m in instance.measures.values() if m.name in observable]
+    keys = keys or [m.name for m in offered if m.by_default and not m.arguments]
+    results = {key: named_result(instance, key) for key in keys}
+    for key, result in results.items():
+        if result.symbol.name not in observable:
+            choices = ", ".join(m.signature for m in offered)
+            raise InputError(f"{key} cannot be observed in a simulation; these can: {choices}")
+        if any(map(result.domain.missing, result.arguments.values())):
             raise InputError(f"{key} needs a number between its brackets")
-    return formulas
+    return results
 
 
-def _estimate(formula: Formula, interval: Interval) -> Estimate:
+def _estimate(result: Result, interval: Interval) -> Estimate:
     try:
-        theory = formula._value(_DIGITS, or_fewer=True)
+        theory = result.value(_DIGITS, or_fewer=True)
     except DeriveError:
         theory = None
     if interval.estimate is None or interval.half_width is None:

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from derive.core.binding import by_canonical_name
-from derive.core.errors import InputError, located, quoted, unknown
-from derive.core.formula import Formula
-from derive.core.limits import MOST_SWEPT_POINTS
-from derive.core.model import Model
-from derive.core.notation.reader import read_expression
-from derive.core.progress import Progress
+from derive.base.errors import InputError, located, quoted, unknown
+from derive.base.limits import MOST_SWEPT_POINTS
+from derive.base.progress import Progress
+from derive.formulas.binding import by_canonical_name
+from derive.formulas.formula import result_of
+from derive.formulas.model import Model
+from derive.formulas.result import Result
+from derive.notation.reader import read_expression
 
 _FIRST_BLOCK, _LARGEST_BLOCK = 64, 262_144
 
@@ -51,7 +52,7 @@ class Sweep:
 
     model: Model
     axes: dict[str, Any]
-    formulas: dict[str, Formula]
+    results: dict[str, Result]
     values: dict[str, Any]
     digits: int
 
@@ -81,14 +82,12 @@ def sweep(
     if (count := prod(map(len, axes.values()))) > MOST_SWEPT_POINTS:
         raise InputError(f"a sweep may have at most {MOST_SWEPT_POINTS:,} points, not {count:,}")
     formulas = {key: model[key] for key in measures}
-    known = {key: [p.name for p in formula._domain.parameters] for key, formula in formulas.items()}
+    results = {key: result_of(formula) for key, formula in formulas.items()}
+    known = {key: [p.name for p in result.domain.parameters] for key, result in results.items()}
     if wrong := axes.keys() - {name for names in known.values() for name in names}:
         raise unknown("parameter", min(wrong), next(iter(known.values())))
-    grid = dict(
-        zip(
-            axes, (axis.ravel() for axis in np.meshgrid(*axes.values(), indexing="ij")), strict=True
-        )
-    )
+    mesh = np.meshgrid(*axes.values(), indexing="ij")
+    grid = {name: axis.ravel() for name, axis in zip(axes, mesh, strict=True)}
     values = {}
     for done, (key, formula) in enumerate(formulas.items()):
         names = [name for name in axes if name in known[key]]
@@ -98,4 +97,4 @@ def sweep(
             column[block] = function(*(grid[name][block] for name in names))
         values[key] = column.reshape(tuple(map(len, axes.values())))
     progress(1, 1)
-    return Sweep(model, axes, formulas, values, digits)
+    return Sweep(model, axes, results, values, digits)

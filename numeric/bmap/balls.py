@@ -7,9 +7,9 @@ from numeric.bmap.first_passage import one_slot_down
 from numeric.bmap.matrices import Matrix
 from numeric.bmap.service import Service, Trials
 from numeric.bmap.transforms import Transforms
+from numeric.certain.memo import memo
+from numeric.certain.scalars import Number, working_precision
 from numeric.errors import OutOfReach
-from numeric.memo import memo
-from numeric.scalars import Number, working_precision
 
 Entries = tuple[tuple[tuple[Number, ...], ...], ...]
 
@@ -51,7 +51,17 @@ def in_balls(entries: Entries, service: Service, threshold: int, bits: int) -> T
 
 
 def probability(entries: Entries, service: Service, threshold: int, which: str, state: int) -> arb:
-    """``which`` is "departures", "slots" or "sojourn". Nearby states share one transform."""
+    """``which`` is "departures", "slots" or "sojourn". Nearby states share one transform.
+
+    A probability is Cauchy's integral of the generating function, and the trapezoidal rule on a
+    small circle gives all the first ones at once. It fails for a state so high that the nodes cost
+    too much. See Abate and Whitt, Numerical Inversion of Probability Generating Functions.
+
+    >>> from flint import fmpq
+    >>> arrivals = (((fmpq(3, 4),),), ((fmpq(1, 4),),))
+    >>> probability(arrivals, Trials(1, fmpq(1, 2)), 0, "slots", 0).str(6, radius=False)  # 1 - rho
+    '0.500000'
+    """
     nodes = max(_FEWEST_NODES, 2 ** (2 * state + 1).bit_length())
     tables = _distributions(entries, service, threshold, which == "sojourn", nodes, ctx.prec)
     return tables[which == "slots"][state]

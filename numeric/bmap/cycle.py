@@ -157,6 +157,5 @@ class Cycle:
         def value(room: int, convolved: list[Matrix]) -> Matrix:
             return total([first, *(a * b for a, b in zip(later, convolved, strict=True))])
 
-        return list(
-            convolutions(self.service, first * 0, self.largest_batch, self.threshold + 1, value)
-        )[::-1]
+        rows = convolutions(self.service, first * 0, self.largest_batch, self.threshold + 1, value)
+        return list(rows)[::-1]

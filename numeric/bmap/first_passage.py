@@ -80,6 +80,17 @@ def _proposal(arrivals: Sequence[arb_mat], service: Service) -> tuple[Any, Any, 
 
 
 def one_slot_down(arrivals: Sequence[arb_mat], service: Service, eye: arb_mat) -> Matrix:
+    """Encloses the least solution of X = D(S(X)).
+
+    It fails where the load is too near 1 for doubles to propose a bound. See Neuts, Structured
+    Stochastic Matrices of M/G/1 Type and Their Applications.
+
+    >>> from numeric.bmap.service import Listed
+    >>> nobody, one = arb_mat([[2, 1], [2, 1]]) / 4, arb_mat([[0, 1], [0, 1]]) / 4
+    >>> down = one_slot_down([nobody, one], Listed(((1, 1),)), arb_mat([[1, 0], [0, 1]]))
+    >>> down[0, 0].str(6, radius=False)  # the slot with no arrival ends in phase 1 with chance 2/3
+    '0.666667'
+    """
     size, ones = eye.nrows(), arb_mat(eye.nrows(), 1, [1] * eye.nrows())
     try:
         with np.errstate(all="raise", under="ignore"):

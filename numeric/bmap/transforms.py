@@ -16,6 +16,10 @@ class Transforms:
         self.cycle, self._eye, self._arrivals = cycle, cycle.eye, cycle.arrivals
         self._places = range(1, cycle.largest_batch + 1)
 
+    @cached_property
+    def _per_customer(self) -> Matrix:
+        return 1 / self.cycle.rate
+
     def _found_at(self, skipped: int) -> list[list[Matrix]]:
         """By level, the rate of special customers with k more services still to be added.
 
@@ -71,16 +75,14 @@ class Transforms:
             for rates, row in zip(self._after_own_service, rest, strict=True)
         ]
         behind = [horner(self._arrivals[i:], z) for i in self._places]
-        return (self._through_batch(z, behind) + horner(held_up, self.in_a_slot(z))) * (
-            1 / self.cycle.rate
-        )
+        flow = self._through_batch(z, behind) + horner(held_up, self.in_a_slot(z))
+        return flow * self._per_customer
 
     def handover(self, z: Matrix) -> Matrix:
         """H(z): the departure of the last special customer, less those that leave nobody."""
         too_low = horner([rates[0] for rates in self._after_own_service], self.in_a_slot(z))
-        return (self._through_batch(z, self._arrivals[1:]) - too_low - self.cycle.ends) * (
-            1 / self.cycle.rate
-        )
+        flow = self._through_batch(z, self._arrivals[1:]) - too_low - self.cycle.ends
+        return flow * self._per_customer
 
     def ordinary(self, z: Matrix) -> Matrix:
         """X_oc(z), for z other than 1."""
@@ -107,9 +109,8 @@ class Transforms:
     def within_batch(self, w: Matrix, skipped: int) -> Matrix:
         """For each customer of a batch, the services up to its own, over the rate of customers."""
         service = self.cycle.service.at(w, self._eye)
-        ahead = horner([total(self._arrivals[i:]) for i in self._places], service) * (
-            1 / self.cycle.rate
-        )
+        at_least = [total(self._arrivals[i:]) for i in self._places]
+        ahead = horner(at_least, service) * self._per_customer
         return ahead if skipped else ahead * service
 
     def idle_period(self, w: Matrix) -> Matrix:
@@ -125,9 +126,8 @@ class Transforms:
                 self._found_at(1) if skipped else self._after_own_service, rest, strict=True
             )
         ]
-        return self.idle_work(w) * self.within_batch(w, skipped) + horner(held_up, w) * (
-            1 / self.cycle.rate
-        )
+        if_started_at_once = self.idle_work(w) * self.within_batch(w, skipped)
+        return if_started_at_once + horner(held_up, w) * self._per_customer
 
     def ordinary_time(self, w: Matrix) -> Matrix:
         """W_oc(w), for w other than 1."""

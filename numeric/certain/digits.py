@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import mpmath
 from flint import arb, fmpq, fmpz
 
+from numeric.certain.scalars import TURN, Number, floor, is_exact, is_zero, working_precision
 from numeric.errors import FewerDigits, Imprecise, OutOfReach
-from numeric.scalars import TURN, Number, floor, is_exact, is_zero, working_precision
 
 Result = TypeVar("Result")
 
@@ -90,6 +90,13 @@ def to_digits(compute: Callable[[], Number], digits: int, *, or_fewer: bool = Fa
     """The value of ``compute``, whose text is its correct rounding to ``digits`` digits.
 
     With ``or_fewer``, a method that cannot reach that many gives as many as are certain.
+
+    The precision is tripled until the ball that encloses the value rounds in only one way. That
+    fails for a zero that is not exact. See Ziv, Fast Evaluation of Elementary Mathematical
+    Functions with Correctly Rounded Last Bit.
+
+    >>> print(to_digits(lambda: (1 + arb(10) ** -60).log(), 5))
+    1.0000e-60
     """
     progress = _Progress()
 

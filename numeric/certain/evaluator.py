@@ -13,10 +13,10 @@ import sympy as sp
 from flint import arb, ctx, fmpq
 from sympy.core.function import AppliedUndef
 
-from numeric import scalars
+from numeric.certain import scalars
+from numeric.certain.scalars import Number, as_integer, is_exact, sign
+from numeric.certain.series import RELATIONS, Point, Series, product
 from numeric.errors import OutOfReach, Undefined
-from numeric.scalars import Number, as_integer, is_exact, sign
-from numeric.series import RELATIONS, Point, Series, product
 
 Evaluator = Callable[[Point], Any]
 
@@ -40,6 +40,16 @@ def exact(value: sp.Rational) -> fmpq:
 
 @lru_cache(maxsize=8192)
 def evaluator(expr: sp.Basic) -> Evaluator:
+    """A function that encloses the value of ``expr`` at a point, at the working precision.
+
+    Each node becomes a closure. Short rationals stay exact, so that a zero or a tie is known. It
+    raises Imprecise where a ball cannot decide a sign, and Undefined where there is no real value.
+    See Johansson, Arb: Efficient Arbitrary-Precision Midpoint-Radius Interval Arithmetic.
+
+    >>> x = sp.Symbol("x")
+    >>> evaluator(x / (1 - x))({x: fmpq(1, 3)})
+    1/2
+    """
     if expr.is_Symbol:
         return lambda point: point[expr]
     if expr.is_Rational or expr in (sp.true, sp.false):

@@ -12,10 +12,10 @@ from typing import Any
 import sympy as sp
 from flint import arb, ctx, fmpq, fmpq_poly
 
+from numeric.certain.scalars import ONE, ZERO, Number, floor, is_exact, is_zero, shortened, sign
+from numeric.certain.tails import Tail, coefficients
+from numeric.certain.term_ratio import TermParts, split_term
 from numeric.errors import OutOfReach
-from numeric.scalars import ONE, ZERO, Number, floor, is_exact, is_zero, shortened, sign
-from numeric.tails import Tail, coefficients
-from numeric.term_ratio import TermParts, split_term
 
 Point = dict[Any, Any]
 Compiler = Callable[[sp.Basic], Callable[[Point], Any]]
@@ -50,7 +50,19 @@ def product(
 
 
 class Series:
-    """The sum of ``term`` over a range of ``index``, at one point."""
+    """The sum of ``term`` over a range of ``index``, at one point.
+
+    The range is cut where the term changes branch, and each term comes from the one before by
+    their ratio. An infinite series stops once a geometric bound on the rest is negligible.
+
+    It fails if the ratio is not seen to stay below 1, as for the sum of 1/k^2. See Mezzarobba and
+    Salvy, Effective Bounds for P-Recursive Sequences, for tail bounds of this kind.
+
+    >>> from numeric.certain.evaluator import evaluator
+    >>> k = sp.Symbol("k", integer=True)
+    >>> Series(k, {}, evaluator).total(1 / sp.factorial(k), 0, None).str(10, radius=False)
+    '2.718281828'
+    """
 
     def __init__(self, index: sp.Symbol, point: Point, compiler: Compiler) -> None:
         self._index, self._point, self._compiler = index, dict(point), compiler

@@ -6,7 +6,7 @@ from functools import lru_cache
 import sympy as sp
 from flint import arb, arb_poly
 
-from numeric.scalars import Number, is_zero, power
+from numeric.certain.scalars import Number, is_zero, power
 
 ValueOf = Callable[[sp.Expr], Number]
 

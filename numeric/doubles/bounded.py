@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from numeric.series import RELATIONS
+from numeric.certain.series import RELATIONS
 
 Floats = NDArray[np.float64]
 
@@ -26,7 +26,15 @@ _FACTORIALS = np.array([float(math.factorial(n)) for n in range(171)] + [np.inf]
 
 @dataclass(frozen=True)
 class Bounded:
-    """``whole`` marks integers held exactly, whose sums and differences need no bound."""
+    """``whole`` marks integers held exactly, whose sums and differences need no bound.
+
+    Each operation adds its own rounding to what its operands carry. The bound is pessimistic where
+    errors are correlated, as in x - x.
+
+    >>> small = bounded(1 + 1e-12) - 1
+    >>> bool(small.error > 1e-5 * small.value)
+    True
+    """
 
     value: Any
     error: Any

@@ -13,8 +13,8 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.str import StrPrinter
 
-from numeric import bounded
-from numeric.series import RELATIONS
+from numeric.certain.series import RELATIONS
+from numeric.doubles import bounded
 
 Tables = Mapping[Any, Any]
 

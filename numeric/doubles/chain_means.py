@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from numeric.bounded import ROUNDOFF, UNDERFLOW, Bounded, bounded
-from numeric.bridge import Tables, is_subtraction_free, lambdified
-from numeric.horner import MOST_COEFFICIENTS, Horner
-from numeric.series import MOST_TERMS
+from numeric.certain.series import MOST_TERMS
+from numeric.doubles.bounded import ROUNDOFF, UNDERFLOW, Bounded, bounded
+from numeric.doubles.bridge import Tables, is_subtraction_free, lambdified
+from numeric.doubles.horner import MOST_COEFFICIENTS, Horner
 
 _MOST_ROWS = 512  # this many mantissas, each at least 1/2, multiply without underflow
 _CELLS = 2**16  # states times points in one block: it stays in the cache
@@ -28,6 +28,14 @@ class ChainMeans:
 
     The states run from 0 to ``last``. If ``limit`` is given they go on for ever, and from ``last``
     on the ratio must move monotonically to that limit, and each f must be a polynomial.
+
+    It fails, by giving a wide bound, where a ratio itself cancels or the tail falls too slowly.
+    The recurrence is that of Jagerman, Some Properties of the Erlang Loss Function.
+
+    >>> n, load, mean = sp.Symbol("n", integer=True), sp.Symbol("a", positive=True), sp.Dummy()
+    >>> two_servers = ChainMeans(n, load / (n + 1), sp.S(2), sp.S.One, ((mean, n),))
+    >>> two_servers.kernel([load], {})(bounded([1.0, 2.0]))[0].value
+    array([0.8, 1.2])
     """
 
     state: sp.Symbol

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from numeric.bounded import ROUNDOFF, Bounded
+from numeric.doubles.bounded import ROUNDOFF, Bounded
 
 MOST_COEFFICIENTS = 1_000
 _SAFE = 1e280
@@ -14,7 +14,16 @@ _SAFE = 1e280
 
 @dataclass(frozen=True)
 class Horner:
-    """The coefficients are cut into stretches, which one product of matrices evaluates together."""
+    """The coefficients are cut into stretches, which one product of matrices evaluates together.
+
+    Horner's rule then joins the stretches. Nothing is negative, so nothing cancels; it declines
+    where a value leaves the range of doubles. See Paterson and Stockmeyer, On the Number of
+    Nonscalar Multiplications Necessary to Evaluate Polynomials.
+
+    >>> two_servers = Horner.of(np.array([1, 1 / 2]), np.array([[1, 1, 1], [0, 1, 2]]))
+    >>> two_servers.quotients(np.array([1.0, 2.0]))[0].value
+    array([0.8, 1.2])
+    """
 
     scale: float
     stretches: Any  # by stretch, polynomial and power

@@ -8,9 +8,9 @@ import numpy as np
 import sympy as sp
 from flint import fmpq
 
-from numeric.bounded import Bounded, bounded
+from numeric.certain.scalars import Number, as_integer
+from numeric.doubles.bounded import Bounded, bounded
 from numeric.errors import Undefined
-from numeric.scalars import Number, as_integer
 
 
 @dataclass(frozen=True)

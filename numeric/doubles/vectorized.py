@@ -11,11 +11,11 @@ import numpy as np
 import sympy as sp
 from flint import fmpq
 
-from numeric.bounded import ROUNDOFF, UNDERFLOW, Bounded, Floats, bounded
-from numeric.bridge import Tables, is_vectorizable, lambdified
-from numeric.digits import to_float
+from numeric.certain.digits import to_float
+from numeric.certain.evaluator import evaluator
+from numeric.doubles.bounded import ROUNDOFF, UNDERFLOW, Bounded, Floats, bounded
+from numeric.doubles.bridge import Tables, is_vectorizable, lambdified
 from numeric.errors import NumericError
-from numeric.evaluator import evaluator
 
 TOLERANCE = 5e-13
 _BELOW_NORMAL = 1e-320
@@ -80,7 +80,16 @@ class InBalls:
 
 
 class Vectorized:
-    """``expr`` as a function of flat arrays, one a symbol, each of one common length or of one."""
+    """``expr`` as a function of flat arrays, one a symbol, each of one common length or of one.
+
+    A point whose running error bound exceeds the tolerance goes to the callback. So does every
+    point, if the expression holds a node that doubles cannot evaluate.
+
+    >>> x = sp.Symbol("x")
+    >>> function = Vectorized((sp.exp(x) - 1) / x, [x], {})
+    >>> function([np.array([1.0, 1e-20])], slowly=lambda point: 1.0)
+    array([1.71828183, 1.        ])
+    """
 
     def __init__(
         self,

@@ -20,7 +20,14 @@ class Plan:
 
 
 def plan(rows: Rows, most_updates: float) -> Plan:
-    """Always the state with the fewest paths through it (Markowitz's rule)."""
+    """Always the state with the fewest paths through it.
+
+    The rule is greedy, and gives up past ``most_updates``. See Markowitz, The Elimination Form of
+    the Inverse and Its Application to Linear Programming.
+
+    >>> plan([{1: 1, 2: 1, 3: 1}, {0: 1}, {0: 1}, {0: 1}], 100).steps[:2]  # a star's tips go first
+    [(1, [0]), (2, [0])]
+    """
     outs = [set(row) for row in rows]
     ins: list[set[int]] = [set() for _ in rows]
     for source, row in enumerate(rows):
@@ -30,11 +37,8 @@ def plan(rows: Rows, most_updates: float) -> Plan:
     def paths(state: int) -> int:
         return len(ins[state]) * len(outs[state])
 
-    heap, left, steps = (
-        sorted((paths(state), state) for state in range(len(rows))),
-        set(range(len(rows))),
-        [],
-    )
+    heap = sorted((paths(state), state) for state in range(len(rows)))
+    left, steps = set(range(len(rows))), []
     while len(left) > 1:
         cost, state = heapq.heappop(heap)
         if state not in left or cost != paths(state):

@@ -26,7 +26,17 @@ _MOST_TERM_PRODUCTS = 20_000_000_000
 
 
 def polynomial_weights(rows: Rows, ring: Any, progress: Progress) -> list[Polynomial]:
-    """The rates have whole coefficients."""
+    """Polynomials w with w Q = 0, for rates that have whole coefficients.
+
+    It fails where they would have too many terms. See Bareiss, Sylvester's Identity and Multistep
+    Integer-Preserving Gaussian Elimination.
+
+    >>> from flint import fmpz_mpoly_ctx
+    >>> ring = fmpz_mpoly_ctx.get(("a", "b"), "lex")
+    >>> a, b = ring.gens()
+    >>> polynomial_weights([{1: a}, {2: a}, {0: b}], ring, lambda done, total: None)
+    [a*b, a*b, a^2]
+    """
     if len(rows) == 1:
         return [ring.constant(1)]
     order, rates = plan(rows, math.inf), [rate for row in rows for rate in row.values()]
@@ -72,15 +82,13 @@ def _fraction_free(
         pivot, column = reduce(add, onward.values()), []
         for source in sources:
             row, into = left[source], left[source].pop(state)
-            if (
-                work := work + len(pivot) * len(into) * (len(row) + len(onward))
-            ) > _MOST_TERM_PRODUCTS:
+            work += len(pivot) * len(into) * (len(row) + len(onward))
+            if work > _MOST_TERM_PRODUCTS:
                 raise OutOfReach("its formulas would be too large")
             column.append(current(source, into))
             for target in (row.keys() | onward.keys()) - {source}:
-                row[target] = (pivot * row.get(target, 0) + into * onward.get(target, 0)) / met[
-                    source
-                ]
+                crossed = pivot * row.get(target, 0) + into * onward.get(target, 0)
+                row[target] = crossed / met[source]
             met[source] = pivot
         latest = pivot
         columns.append((pivot, column))

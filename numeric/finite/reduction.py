@@ -12,7 +12,16 @@ from numeric.finite.plan import Plan, Rows
 def reduced_weights(
     rows: Rows, order: Plan, one: Any, reciprocal: Callable[[Any], Any], tidy: Callable[[Any], Any]
 ) -> tuple[list[Any], list[Any]]:
-    """The weights, of which the last state's is ``one``, and the pivots. ``tidy`` keeps numbers short."""
+    """Solves w Q = 0 with the last weight ``one``, and gives the pivots too.
+
+    Removing a state shares its inflow among its targets; the pivot is the sum of their rates, not
+    a difference. It fails for a chain that is not irreducible. ``tidy`` keeps numbers short.
+
+    >>> from numeric.finite.plan import plan
+    >>> rows = [{1: 1.0}, {0: 4.0}]
+    >>> reduced_weights(rows, plan(rows, 100), 1.0, lambda x: 1 / x, float)
+    ([4.0, 1.0], [1.0])
+    """
     left = [dict(row) for row in rows]
     columns, pivots = [], []
     for state, sources in order.steps:

@@ -51,9 +51,8 @@ class _Balance:
         whole = {key: int(rate.mid().fmpq().floor()) for key, rate in scaled.items()}
         self._rates = np.array([whole[id(rate)] for rate in rates], dtype=object)
         floats = (self._rates / (1 << bits)).astype(float)
-        inflow = sparse.coo_array(
-            (floats, (self._targets, self._sources)), (self.size, self.size)
-        ).tocsc()
+        places, shape = (self._targets, self._sources), (self.size, self.size)
+        inflow = sparse.coo_array((floats, places), shape).tocsc()
         self.matrix = sparse.diags_array(inflow.sum(axis=0)) - inflow
         self.degree = int((np.bincount(self._sources) + np.bincount(self._targets)).max())
 
@@ -66,6 +65,14 @@ class _Balance:
 
 
 def refined_weights(rows: Rows) -> list[arb]:
+    """Encloses w with w Q = 0, where a large weight is 1.
+
+    Each pass solves for the exact residual in doubles. It fails where the rates differ by more
+    than about 1e14. See Moler, Iterative Refinement in Floating Point.
+
+    >>> [round(float(w), 6) for w in refined_weights([{1: 1}, {0: 2, 2: 1}, {1: 2}])]
+    [1.0, 0.5, 0.25]
+    """
     bits = ctx.prec - 16
     if bits * sum(map(len, rows)) > _MOST_BITS_IN_ALL:
         raise OutOfReach("the chain is too large for so many digits")

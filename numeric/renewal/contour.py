@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from flint import acb, arb
 
-from numeric.scalars import Number
+from numeric.certain.scalars import Number
 
 WIDEST_ANGLE = math.pi / 4
 _STRETCH = 2.5  # |s'(u)/(s(u) - shift)| on any hyperbola within the widest angle
@@ -20,7 +20,16 @@ _STRETCH = 2.5  # |s'(u)/(s(u) - shift)| on any hyperbola within the widest angl
 
 @dataclass(frozen=True)
 class Contour:
-    """For the times from ``earliest`` to ``latest``, with an error near 2^-bits."""
+    """For the times from ``earliest`` to ``latest``, with an error near 2^-bits.
+
+    Bromwich's integral is bent to the left, where exp(s t) decays so fast that the trapezoidal
+    rule converges geometrically.
+
+    >>> contour = Contour(0.0, WIDEST_ANGLE, 0.5, 1.0, bits=30)
+    >>> terms = [(s, weight / (s + 1)) for s, weight in contour.nodes()]
+    >>> (inverse(terms, 1) + contour.error(2)).str(6, radius=False)  # exp(-1)
+    '0.367879'
+    """
 
     shift: float
     angle: float

@@ -5,16 +5,25 @@ from contextlib import suppress
 
 from flint import arb, ctx, fmpq
 
+from numeric.certain.memo import memo
+from numeric.certain.scalars import (
+    ONE,
+    Number,
+    floor,
+    hull,
+    is_exact,
+    is_zero,
+    sign,
+    working_precision,
+)
 from numeric.errors import Imprecise, OutOfReach, Undefined
-from numeric.memo import memo
 from numeric.renewal.lattice import growth, lattice, taylor_terms
 from numeric.renewal.laws import Analytic, Law, Pareto, Rational, Uniform
 from numeric.renewal.rounded import Rounded
 from numeric.renewal.route import Route, affordable_bits, octave
 from numeric.renewal.smooth import analytic_routes, pareto_routes
-from numeric.residues import inverse_laplace
-from numeric.roots import root_between
-from numeric.scalars import ONE, Number, floor, hull, is_exact, is_zero, sign, working_precision
+from numeric.transforms.residues import inverse_laplace
+from numeric.transforms.roots import root_between
 
 _LATTICE_BITS_ALLOWED = 2**30  # cells, times tables, times precision
 
@@ -62,6 +71,16 @@ def _is_origin(x: Number) -> bool:
 
 
 def renewal(law: Law, rate: Number, x: Number) -> Number:
+    """Encloses H(x), where H(x) = 1 + the integral of H(x - y) rate P(S > y) for y from 0 to x.
+
+    A rational transform is inverted by residues. Otherwise each route says how many bits it can
+    afford, and the best is taken; for a rough law or a distant x that may be few. See Bae and
+    Kim, The Approximation for the Auxiliary Renewal Function.
+
+    >>> from numeric.renewal.laws import Atoms
+    >>> renewal(Atoms(((ONE, ONE),)), fmpq(1, 2), ONE).str(8, radius=False)  # exp(1/2)
+    '1.6487213'
+    """
     if _is_origin(x):
         return ONE
     if isinstance(law, Rational):
@@ -115,8 +134,6 @@ def _lundberg(law: Law, rate: Number) -> tuple[Number, arb, arb]:
         last = floor(arb(rounded.reach / step).upper()) + 1
         spare, found = 1 - rate * law.mean, []
         for cell in range(floor(first / step), last + 1):
-            here = (1 - spare * rounded.enclosed(values[cell], values[cell])) * (
-                decay * cell * step
-            ).exp()
-            found.append(here)
+            tail = 1 - spare * rounded.enclosed(values[cell], values[cell])
+            found.append(tail * (decay * cell * step).exp())
         return last * step, decay, hull(found) * (decay * arb(0, arb(step).upper())).exp()

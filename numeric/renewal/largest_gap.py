@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 from flint import arb, fmpq
 
+from numeric.certain.memo import memo
+from numeric.certain.scalars import Number, hull, working_precision
 from numeric.errors import Imprecise
-from numeric.memo import memo
 from numeric.renewal.function import renewal
 from numeric.renewal.laws import Law
 from numeric.renewal.route import octave
-from numeric.scalars import Number, hull, working_precision
 
 _MOST_POINTS = 30_000
 _FEWEST_BITS = 128
@@ -74,7 +74,18 @@ class _Search:
 
 @memo(4)
 def largest_gap(law: Law, rate: Number, terms: Terms, bits: int) -> tuple[arb, arb]:
-    """The place and the size, for 1/(1 - rho) less ``terms``, whose last decay is delta."""
+    """The place and the size, for 1/(1 - rho) less ``terms``, whose last decay is delta.
+
+    It fails where the gap is 0 everywhere. See Hansen and Walster, Global Optimization Using
+    Interval Analysis.
+
+    >>> from flint import fmpq_poly
+    >>> from numeric.renewal.laws import Rational
+    >>> law = Rational(fmpq_poly([2]), fmpq_poly([2, 1]))  # at rate 1, H is 2 - exp(-x)
+    >>> terms = ((fmpq(1), fmpq(2)), (fmpq(0), fmpq(1)))  # 2 - exp(-2 x)
+    >>> largest_gap(law, fmpq(1), terms, 64)[1].str(6, radius=False)
+    '0.250000'
+    """
     bits = max(_FEWEST_BITS, bits // 2)
     with working_precision(bits):
         search, step = _Search(law, rate, terms), fmpq(2) ** (octave(law.mean) - 3)

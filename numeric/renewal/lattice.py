@@ -12,10 +12,10 @@ from typing import Any
 
 from flint import arb, arb_series, ctx, fmpq, fmpz
 
+from numeric.certain.memo import memo
+from numeric.certain.scalars import Number, floor, is_exact, is_zero, working_precision
 from numeric.errors import Imprecise
-from numeric.memo import memo
 from numeric.renewal.laws import Law, Uniform
-from numeric.scalars import Number, floor, is_exact, is_zero, working_precision
 
 _GUARD_BITS = 96
 
@@ -23,9 +23,8 @@ _GUARD_BITS = 96
 def taylor_terms(reach: float, bits: int) -> int:
     """How many terms of the exponential series at ``reach`` leave less than 2^-bits."""
     count = max(2, math.ceil(2 * reach))
-    while count * math.log(max(reach, 1e-300)) - math.lgamma(count + 1) + reach > -bits * math.log(
-        2
-    ):
+    log_reach, log_allowed = math.log(max(reach, 1e-300)), -bits * math.log(2)
+    while count * log_reach - math.lgamma(count + 1) + reach > log_allowed:
         count += 1 + count // 16
     return count
 
@@ -41,6 +40,14 @@ class Lattice:
     """H on ``cells`` cells, for the law that splits each mass between the two nearest points.
 
     That is ``law`` itself if its atoms are on the lattice.
+
+    Its cost grows with the cells, so it fails for a fine lattice and a distant x. This is the
+    method of steps; see Bellman and Cooke, Differential-Difference Equations.
+
+    >>> from numeric.renewal.laws import Atoms
+    >>> one = fmpq(1)
+    >>> Lattice(Atoms(((one, one),)), one, one, 4, 53).at(2 * one).str(6, radius=False)  # e^2 - e
+    '4.67077'
     """
 
     def __init__(self, law: Law, rate: Number, step: fmpq, cells: int, bits: int) -> None:

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from flint import acb, arb, ctx, fmpq, fmpz
 
+from numeric.certain.scalars import ONE, ZERO, Number, exp, floor, is_exact, is_zero, power, sign
 from numeric.errors import Undefined
 from numeric.renewal.lognormal import lognormal_transform
-from numeric.residues import inverse_laplace
-from numeric.scalars import ONE, ZERO, Number, exp, floor, is_exact, is_zero, power, sign
+from numeric.transforms.residues import inverse_laplace
 
 _MOST_ATOMS_SUMMED_IN_BALLS = 5_000
 
@@ -230,9 +230,8 @@ class Uniform(Law):
     high: Number
 
     def tail(self, t: Number) -> Number:
-        return (_positive_part(self.high - t) - _positive_part(self.low - t)) / (
-            self.high - self.low
-        )
+        beyond = _positive_part(self.high - t) - _positive_part(self.low - t)
+        return beyond / (self.high - self.low)
 
     def excess(self, t: Number) -> Number:
         squares = [(part := _positive_part(end - t)) * part for end in (self.low, self.high)]

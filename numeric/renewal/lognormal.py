@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 from flint import acb, acb_poly, arb
 
-from numeric.memo import memo
-from numeric.scalars import Number
+from numeric.certain.memo import memo
+from numeric.certain.scalars import Number
 
 _NODES_A_BLOCK = 8
 
@@ -20,7 +20,13 @@ _NODES_A_BLOCK = 8
 def lognormal_transform(
     location: Number, spread: Number, angle: float, bits: int
 ) -> Callable[[acb], acb]:
-    """For s with an argument from 0 to pi/2 + ``angle``."""
+    """The mean of exp(-s S), for s with an argument from 0 to pi/2 + ``angle``.
+
+    The nodes multiply as the spread falls, so it fails for a law that is nearly constant.
+
+    >>> lognormal_transform(arb(0), arb(1), 0.1, 40)(acb(1)).real.str(6, radius=False)
+    '0.381756'
+    """
     sigma, nats = float(spread), bits * math.log(2)
     strip = min(0.49 * (math.pi / 2 - angle), 3 * sigma)
     turn = angle + 1.001 * strip

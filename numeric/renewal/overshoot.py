@@ -8,15 +8,25 @@ from itertools import pairwise
 
 from flint import arb, fmpq
 
+from numeric.certain.scalars import ZERO, Number, floor, is_exact, is_zero
 from numeric.renewal.function import lattice_plan, reduced_kernel, renewal
 from numeric.renewal.lattice import Lattice, lattice
 from numeric.renewal.laws import Law, Rational, Uniform
 from numeric.renewal.rounded import Rounded
-from numeric.residues import inverse_laplace
-from numeric.scalars import ZERO, Number, floor, is_exact, is_zero
+from numeric.transforms.residues import inverse_laplace
 
 
 def overshoot(law: Law, rate: Number, level: Number, beyond: Number) -> Number:
+    """Encloses J(level, beyond), exactly for a rational transform and otherwise cell by cell.
+
+    A law with no lattice of its own gets about eight digits. See Bae and Kim, The Approximation
+    for the Auxiliary Renewal Function.
+
+    >>> from numeric.renewal.laws import Atoms
+    >>> one = fmpq(1)
+    >>> overshoot(Atoms(((one, one),)), one, one, one / 2).str(6, radius=False)  # sqrt(e) - e/2
+    '0.289580'
+    """
     if isinstance(law, Rational):
         return _rational(law, rate, level, beyond)
     if law.end is not None and beyond >= law.end:

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 from flint import arb, fmpq
 
+from numeric.certain.scalars import Number, floor
 from numeric.errors import OutOfReach
 from numeric.renewal.lattice import Lattice, lattice
 from numeric.renewal.laws import Law
 from numeric.renewal.route import Route, log2, octave
-from numeric.scalars import Number, floor
 
 CELLS = 2**16
 _BITS = 48
@@ -33,7 +33,17 @@ class _Smeared(Law):
 
 @dataclass(frozen=True)
 class Rounded:
-    """Covers the arguments up to ``reach``."""
+    """Covers the arguments up to ``reach``.
+
+    The lattice has a fixed number of cells, so digits are lost as ``reach`` grows. The rounding
+    keeps the mean, as in Gerber, On the Numerical Evaluation of the Distribution of Aggregate
+    Claims and Its Stop-Loss Premiums.
+
+    >>> from numeric.renewal.laws import Atoms
+    >>> one = fmpq(1)
+    >>> Rounded(Atoms(((one, one),)), one, 2 * one).at(2 * one).str(6, radius=False)  # e^2 - e
+    '4.67077'
+    """
 
     law: Law
     rate: Number

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from flint import arb, ctx
 
-from numeric.scalars import Number
+from numeric.certain.scalars import Number
 
 _FEWEST_BITS = 24
 

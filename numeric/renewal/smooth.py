@@ -10,11 +10,11 @@ from itertools import groupby
 
 from flint import acb, arb, ctx
 
-from numeric.memo import memo
+from numeric.certain.memo import memo
+from numeric.certain.scalars import Number, floor, working_precision
 from numeric.renewal.contour import WIDEST_ANGLE, Contour, inverse
 from numeric.renewal.laws import Analytic, Pareto
 from numeric.renewal.route import Route, affordable_bits, octave
-from numeric.scalars import Number, floor, working_precision
 
 _MICROSECONDS_ALLOWED = 30e6
 _LARGEST_OCTAVE = 1000

@@ -71,6 +71,20 @@ class Rules(Protocol):
 
 
 @dataclass(frozen=True)
+class Observed:
+    """The same rules, with other statistics."""
+
+    rules: Rules
+    statistics: Mapping[str, Callable[..., Statistic]]
+
+    def start(self, lanes: int, chance: np.random.Generator) -> State:
+        return self.rules.start(lanes, chance)
+
+    def step(self, state: State, chance: np.random.Generator) -> tuple[Record, Any]:
+        return self.rules.step(state, chance)
+
+
+@dataclass(frozen=True)
 class Interval:
     """Each is None if nothing was seen that would give it."""
 
@@ -86,7 +100,17 @@ def run(
     confidence: float,
     progress: Progress | None = None,
 ) -> tuple[list[Interval], int]:
-    """The intervals, and the events that they rest on."""
+    """The intervals, and the events that they rest on.
+
+    It fails where regenerations are rarer than LONGEST_CYCLE events. See Crane and Lemoine, An
+    Introduction to the Regenerative Method for Simulation Analysis.
+
+    >>> from numeric.simulation.station import Station
+    >>> queue = Station(1.0, 2.0)
+    >>> (found,), _ = run(queue, [queue.statistics["L"]()], 100_000, seed=0, confidence=0.999)
+    >>> abs(found.estimate - 1) < found.half_width < 0.1
+    True
+    """
     chance = np.random.default_rng(seed)
     lanes = min(max(events // _EVENTS_A_LANE, _FEWEST_LANES), _MOST_LANES)
     steps = -(-events // lanes)

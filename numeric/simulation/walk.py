@@ -1,7 +1,7 @@
 """A chain on 0, 1, 2, ... with any rates and jumps."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from math import inf
 from typing import Any
@@ -21,7 +21,6 @@ class Walk:
     own: Mapping[str, ByState]
     servers: float = 0
     last: float = inf
-    more: Mapping[str, Callable[..., Statistic]] = field(default_factory=dict)
 
     def _sizes(self, chance: np.random.Generator, lanes: int) -> Any:
         return np.array(
@@ -63,4 +62,4 @@ class Walk:
             return mean(lambda r: function(r.present), time)
 
         means = {name: partial(own, function) for name, function in self.own.items()}
-        return {**of_number(self.servers), **means, **self.more}
+        return {**of_number(self.servers), **means}

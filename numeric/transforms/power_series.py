@@ -10,13 +10,13 @@ import numpy as np
 import sympy as sp
 from flint import arb, arb_poly, arb_series, ctx, fmpq, fmpq_poly
 
-from numeric.bounded import ROUNDOFF, UNDERFLOW, Bounded, Floats
-from numeric.bridge import Tables, lambdified
-from numeric.digits import settled
+from numeric.certain.digits import settled
+from numeric.certain.evaluator import evaluator
+from numeric.certain.scalars import ZERO, Number, as_integer, is_exact, reciprocal
+from numeric.doubles.bounded import ROUNDOFF, UNDERFLOW, Bounded, Floats
+from numeric.doubles.bridge import Tables, lambdified
+from numeric.doubles.vectorized import shared_points
 from numeric.errors import Imprecise, NumericError, OutOfReach, Undefined
-from numeric.evaluator import evaluator
-from numeric.scalars import ZERO, Number, as_integer, is_exact, reciprocal
-from numeric.vectorized import shared_points
 
 _HIGHEST_DEGREE = 100_000
 _FEWEST_FOR_A_TABLE = 16
@@ -62,8 +62,15 @@ def as_quotient(
 
 
 def coefficient(top: Any, bottom: Any, index: int) -> Number:
-    """By halving the index (Bostan and Mori, A Simple and Fast Algorithm for Computing the N-th
-    Term of a Linearly Recurrent Sequence)."""
+    """The coefficient of z^index in top(z)/bottom(z).
+
+    Multiplying both by bottom(-z) makes the denominator even, which halves the index. It fails if
+    bottom(0) is 0. See Bostan and Mori, A Simple and Fast Algorithm for Computing the N-th Term of
+    a Linearly Recurrent Sequence.
+
+    >>> coefficient(fmpq_poly([0, 1]), fmpq_poly([1, -1, -1]), 30)  # Fibonacci's
+    832040
+    """
     if index < 0:
         return ZERO
     if isinstance(top, fmpq_poly) and index * bottom.numer().height_bits() > 8 * ctx.prec:

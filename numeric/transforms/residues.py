@@ -10,15 +10,15 @@ import numpy as np
 import sympy as sp
 from flint import acb, acb_poly, arb, arb_mat, ctx, fmpq_poly, fmpz
 
-from numeric.bounded import ROUNDOFF, UNDERFLOW, Bounded
-from numeric.bridge import Tables, lambdified
-from numeric.digits import settled
+from numeric.certain.digits import settled
+from numeric.certain.evaluator import evaluator
+from numeric.certain.memo import memo
+from numeric.certain.scalars import ZERO, Number, is_zero, reciprocal
+from numeric.doubles.bounded import ROUNDOFF, UNDERFLOW, Bounded
+from numeric.doubles.bridge import Tables, lambdified
+from numeric.doubles.vectorized import shared_points
 from numeric.errors import Imprecise, NumericError, OutOfReach, Undefined
-from numeric.evaluator import evaluator
-from numeric.memo import memo
-from numeric.power_series import as_quotient
-from numeric.scalars import ZERO, Number, is_zero, reciprocal
-from numeric.vectorized import shared_points
+from numeric.transforms.power_series import as_quotient
 
 HIGHEST_DEGREE = 200
 _FEWEST_FOR_A_TABLE = 2
@@ -28,6 +28,17 @@ Mode = tuple[acb, list[acb]]
 
 
 def inverse_laplace(top: Any, bottom: Any, x: Number) -> Number:
+    """f(x), where top(s)/bottom(s) is the Laplace transform of f.
+
+    It is the sum of the residues of top exp(s x)/bottom, at poles that are enclosed with their
+    multiplicities. It fails past HIGHEST_DEGREE poles, and for a quotient that does not vanish at
+    infinity. See Doetsch, Introduction to the Theory and Application of the Laplace Transformation.
+
+    >>> from flint import fmpq
+    >>> x_over_exp_x = fmpq_poly([1]), fmpq_poly([1, 1]) ** 2
+    >>> inverse_laplace(*x_over_exp_x, fmpq(1)).str(8, radius=False)
+    '0.36787944'
+    """
     if top.degree() >= bottom.degree() or x < 0:
         raise Undefined(
             "residues are summed for x >= 0, and of a function that vanishes at infinity"

@@ -9,10 +9,10 @@ import numpy as np
 import sympy as sp
 from flint import acb_poly, arb, ctx
 
-from numeric.bounded import Bounded, bounded
-from numeric.bridge import Tables, lambdified
+from numeric.certain.scalars import Number, sign, working_precision
+from numeric.doubles.bounded import Bounded, bounded
+from numeric.doubles.bridge import Tables, lambdified
 from numeric.errors import Imprecise, Undefined
-from numeric.scalars import Number, sign, working_precision
 
 _GUARD_BITS = 96
 _MOST_SECANT_STEPS = 60
@@ -23,6 +23,13 @@ def root_between(function: Callable[[arb], Number], low: Number, high: Number | 
 
     Neither end is evaluated, and ``high`` is None for a half-line. The search runs in a variable t
     on (0, inf) and is relative in t, so a root next to an end keeps its distance from it exactly.
+
+    Bisection and the secant method propose it, and opposite signs on its two sides prove it. It
+    misses a root of even order, and of several it gives any one. See Brent, Algorithms for
+    Minimization without Derivatives, chapter 4.
+
+    >>> root_between(lambda z: z * z - 2, arb(0), None).str(10, radius=False)
+    '1.414213562'
     """
     target = ctx.prec
 
@@ -111,7 +118,14 @@ def _refined(value: Callable[[arb], arb], left: arb, right: arb, bits: int) -> a
 
 
 def inner_factor(coefficients: Sequence[Number]) -> list[arb]:
-    """The monic factor, constant term first, whose zeros are the polynomial's in the unit disc."""
+    """The monic factor, constant term first, whose zeros are the polynomial's in the unit disc.
+
+    All zeros are isolated, and those inside multiplied together. It fails for a zero on the circle
+    or a repeated one. This is the factorisation of Bailey, On Queueing Processes with Bulk Service.
+
+    >>> [round(float(c), 9) for c in inner_factor([2, -5, 2])]  # (2z - 1)(z - 2)
+    [-0.5, 1.0]
+    """
     try:
         zeros = acb_poly(list(map(arb, coefficients))).roots(
             tol=arb(2) ** -(ctx.prec // 2), maxprec=4 * ctx.prec

@@ -14,7 +14,7 @@ import derive
 
 from support import close
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 TANDEM = EXAMPLES / "tandem.toml"
 
 
@@ -56,7 +56,7 @@ def test_each_example(name, verdicts, values):
 
 def test_a_file_of_format_1_still_opens():
     queue = derive.model(
-        Path(__file__).parent / "formats" / "model-1.toml", K=1, lam=1, mu1=1, mu2=1
+        Path(__file__).parents[1] / "released" / "model-1.toml", K=1, lam=1, mu1=1, mu2=1
     )
     assert (queue.name, queue["L"].expr, queue["P_full"].expr) == (
         "tandem line",

@@ -9,8 +9,8 @@ import pytest
 
 import derive
 from derive.checking.audit import paper_files
+from derive.checking.claims_file import read_claims
 from derive.checking.document import Document
-from derive.reading.claims_file import read_claims
 from derive.rendering.section import Section
 from derive.rendering.verdicts import render_verdicts
 
@@ -131,7 +131,7 @@ def test_the_command_exits_0_although_it_refutes(run):
 
 
 def test_papers_are_audited_side_by_side_and_open_with_a_summary(run, monkeypatch):
-    monkeypatch.setattr("derive.cli.audit.paper_files", lambda: ["lee-2024", "lee-lim"])
+    monkeypatch.setattr("derive.rendering.audit.paper_files", lambda: ["lee-2024", "lee-lim"])
     summary = run("audit").out.partition("\n\n")[0].splitlines()
     assert summary[0] == "lee-2024  18 claims: 16 proved, 2 supported"
     assert "refuted: section 2 (iii), V(t);" in summary[2]

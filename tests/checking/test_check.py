@@ -6,8 +6,9 @@ import pytest
 import sympy as sp
 
 import derive
-from derive.core import comparison
-from derive.core.timeout import within
+from derive.base.timeout import within
+from derive.equality import comparison
+from derive.formulas.formula import result_of
 from derive.methods import states
 from derive.methods.birth_death import equations, solution, sums
 
@@ -154,7 +155,7 @@ def test_sympy_claims_are_matched_by_name():
 def test_our_own_formulas_read_back(name, values):
     for measure in ("P(n)", "Wq"):
         formula = derive.model(name, **values)[measure]
-        assert derive.check(formula, formula._plain).verdict == "proved"
+        assert derive.check(formula, result_of(formula).plain).verdict == "proved"
         assert derive.check(formula, formula.expr).verdict == "proved"
 
 

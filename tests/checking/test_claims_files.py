@@ -5,7 +5,7 @@ import pytest
 
 import derive
 
-FORMAT_1 = Path(__file__).with_name("formats") / "claims-1.toml"
+FORMAT_1 = Path(__file__).parents[1] / "released" / "claims-1.toml"
 VERDICTS = ["proved", "proved", "proved", "refuted", "refuted", "proved"]
 HEAD = 'model = "M/M/1"\n[[claim]]\nmeasure = "L"\n'
 

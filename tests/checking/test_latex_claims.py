@@ -12,21 +12,22 @@ from hypothesis import strategies as st
 
 import derive
 from derive.checking.notation import Notation, definition
-from derive.core.notation.latex import latex
-from derive.core.notation.latex_input.source import Latex
-from derive.core.notation.latex_input.translation import from_latex
-from derive.core.notation.reader import read_expression
-from derive.core.scope import Names
+from derive.formulas.formula import result_of
+from derive.formulas.scope import Names
+from derive.notation.latex import latex
+from derive.notation.latex_input.source import Latex
+from derive.notation.latex_input.translation import from_latex
+from derive.notation.reader import read_expression
+from numeric.certain.evaluator import evaluator
 from numeric.errors import NumericError
-from numeric.evaluator import evaluator
 
 FORMULA = derive.model("balking-reneging")["P(n)"]
 OWN = [definition(name, "mu") for name in ("mu1", "mu_star", "s", "K")]
-NAMES = Notation(Names(FORMULA._scope, FORMULA._domain).meanings, OWN)
+NAMES = Notation(Names(result_of(FORMULA).instance, result_of(FORMULA).domain).meanings, OWN)
 
 
 def read(text):
-    return " = ".join(from_latex(text, NAMES, "P", set(FORMULA._scope.measures)))
+    return " = ".join(from_latex(text, NAMES, "P", set(result_of(FORMULA).instance.measures)))
 
 
 @pytest.mark.parametrize(
@@ -236,7 +237,7 @@ formula = ["1 − throughput/lam", "(lam - throughput)/lam"]
 
 def test_the_referees_report(run, claims_file, pdflatex, tmp_path):
     (tmp_path / "tandem.toml").write_text(
-        (Path(__file__).parent.parent / "examples" / "tandem.toml").read_text()
+        (Path(__file__).parents[2] / "examples" / "tandem.toml").read_text()
     )
     path = claims_file(REPORTED)
     document = run("check", path, "--format", "latex").out

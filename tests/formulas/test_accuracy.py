@@ -11,10 +11,11 @@ import numpy as np
 import pytest
 
 import derive
-from derive.core.binding import bind
+from derive.formulas.binding import bind
+from derive.formulas.formula import result_of
 from derive.models import built_in
 
-TANDEM = str(Path(__file__).parent.parent / "examples" / "tandem.toml")
+TANDEM = str(Path(__file__).parents[2] / "examples" / "tandem.toml")
 PHASES = "[[[0.84, 0.1], [0.5, 0.35]], [[0.04, 0], [0, 0.1]], [[0.02, 0], [0, 0.05]]]"
 SMALLEST_NORMAL = 2.3e-308
 NO_NUMBER = {"dp_dt(n)"}  # it is about an arbitrary distribution
@@ -136,7 +137,8 @@ CASES = [
 def exact(formula, point, digits):
     """Binds the values itself, as ``evaluate`` would derive again for each value in a law."""
     try:
-        return float(formula._narrowed(bind(formula._domain, point)).evaluate(digits=digits))
+        result = result_of(formula)
+        return float(result.narrowed(bind(result.domain, point)).value(digits))
     except derive.DomainError:
         return np.nan
 

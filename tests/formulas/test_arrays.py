@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import derive
-from numeric.horner import Horner
+from numeric.doubles.horner import Horner
 
 WAIT = derive.model("M/M/c", mu=1)["Wq"].compile("lam", "c")
 

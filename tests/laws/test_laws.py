@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import derive
-from derive.core.laws.samples_file import read_samples
+from derive.laws.samples_file import read_samples
 
 LAWS = [
     "exponential(2)",

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import derive
+from derive.formulas.formula import result_of
 
 from support import close
 
@@ -181,7 +182,7 @@ def test_a_claim_about_every_law_is_refuted_by_one():
 
 def test_our_own_formulas_read_back():
     for formula in (SERVICE["Wq"], derive.model("batch-arrival", batch={1: 0.5, 3: 0.5})["P(n)"]):
-        assert derive.check(formula, formula._plain).verdict == "proved"
+        assert derive.check(formula, result_of(formula).plain).verdict == "proved"
 
 
 def test_a_hundred_thousand_probabilities():

@@ -7,12 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import derive
+from derive.formulas.model import instance_of
 from derive.methods.martingale import stopping
 
 from support import close
 
 QUEUE = derive.model("impatient-mm1")
-MAIN = [measure.replace("(n)", "(2)") for measure in QUEUE._default_measures()]
+MAIN = [measure.replace("(n)", "(2)") for measure in instance_of(QUEUE).default_measures]
 
 
 def simulate(lam, mu, K, x, drain=1.0, paths=400_000):

@@ -12,10 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import derive
+from derive.formulas.formula import result_of
+from numeric.certain.scalars import working_precision
 from numeric.renewal import laws
 from numeric.renewal.function import renewal
 from numeric.renewal.rounded import Rounded
-from numeric.scalars import working_precision
 
 from support import close
 
@@ -328,4 +329,4 @@ def test_a_laws_symbol_cannot_be_moved_inside_a_claim():
 )
 def test_the_printed_formula_reads_back(service):
     height = derive.model("M/G/1", service=service, lam=0.5)["H(x)"]
-    assert derive.check(height, height._plain).verdict == "proved"
+    assert derive.check(height, result_of(height).plain).verdict == "proved"

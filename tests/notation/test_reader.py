@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import derive
-from derive.core.algebra.prover import prove_zero
-from derive.core.notation.plain import plain
-from derive.core.notation.reader import read_expression
-from derive.core.parameters import positive, size
+from derive.domains.parameters import positive, size
+from derive.notation.plain import plain
+from derive.notation.reader import read_expression
+from derive.proving.prover import prove_zero
 
 NAMES = {name: positive(name) for name in ("lam", "mu", "S", "E", "I", "beta", "gamma")} | {
     "N": size("N")

@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import derive
-from numeric.vectorized import Vectorized
+from derive.formulas.model import instance_of
+from numeric.doubles.vectorized import Vectorized
 
 LOAD = derive.model("M/M/inf", mu=1)["L"]
 
@@ -146,7 +147,7 @@ def test_ordinary_points_stay_in_doubles(name, monkeypatch):
         "alpha": 0.5,
         "n": 450,
     }
-    for measure in MODELS[name]._default_measures():
+    for measure in instance_of(MODELS[name]).default_measures:
         function = MODELS[name][measure].compile()
         assert np.all(function(*[values[key] for key in function.parameters]) >= 0)
 

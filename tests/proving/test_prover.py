@@ -5,9 +5,9 @@ import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from derive.core.algebra.prover import prove_zero
-from derive.core.notation.reader import read_condition, read_expression
-from derive.core.parameters import positive, sequence, size
+from derive.domains.parameters import positive, sequence, size
+from derive.notation.reader import read_condition, read_expression
+from derive.proving.prover import prove_zero
 
 NAMES = {"N": size("N"), "c": size("c"), "x": positive("x"), "y": positive("y"), "b": sequence("b")}
 NAMES["a"] = sp.Symbol("a", nonnegative=True)

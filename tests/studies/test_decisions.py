@@ -16,9 +16,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import derive
-from derive.deciding.sweep import read_range
+from derive.studies.sweep import read_range
 
-TANDEM = Path(__file__).parent.parent / "examples" / "tandem.toml"
+TANDEM = Path(__file__).parents[2] / "examples" / "tandem.toml"
 
 
 def test_a_sweep_covers_its_grid(run):

@@ -5,7 +5,8 @@ import json
 import pytest
 
 import derive
-from derive.core.given import Given
+from derive.domains.given import Given
+from derive.formulas.model import instance_of
 from derive.models import built_in
 
 TANGLED = (
@@ -16,10 +17,10 @@ ARGUMENTS = {"n": "2", "z": "0.5", "w": "0.5", "x": "2.5"}
 
 
 def everything_observable(queue):
-    offered = queue._rules(Given(queue._scope.domain)).statistics
+    offered = instance_of(queue).blueprint.rules(Given(instance_of(queue).domain)).statistics
     return [
         f"{m.name}({ARGUMENTS[m.arguments[0].name]})" if m.arguments else m.name
-        for m in queue._measures
+        for m in instance_of(queue).blueprint.measures
         if m.name in offered
     ]
 

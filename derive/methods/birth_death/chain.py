@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from derive.core.algebra.facts import POSITIVE, Facts
-from derive.core.algebra.polynomials import coefficients, numerator_and_denominator
-from derive.core.algebra.tidy import factored
-from derive.core.domain import Domain
-from derive.core.errors import DomainError, InputError
-from derive.core.expressions import cases, functions_in, substitute
-from derive.core.limits import DEFAULT_TIME_LIMIT
-from derive.core.notation.plain import plain
-from derive.core.parameters import Condition, n
-from derive.core.timeout import within
+from derive.algebra.expressions import cases, functions_in, substitute
+from derive.algebra.facts import POSITIVE, Facts
+from derive.algebra.polynomials import coefficients, numerator_and_denominator
+from derive.algebra.tidy import factored
+from derive.base.errors import DomainError, InputError
+from derive.base.limits import DEFAULT_TIME_LIMIT
+from derive.base.timeout import within
+from derive.domains.domain import Domain
+from derive.domains.parameters import Condition, n
 from derive.methods.states import Load, k, pieces
+from derive.notation.plain import plain
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,17 @@ from itertools import pairwise
 
 import sympy as sp
 
-from derive.core.algebra.cases import resolved, settled
-from derive.core.algebra.facts import ANY, RELATION_SIGNS, Signs, Split
-from derive.core.algebra.tidy import factored, simplest
-from derive.core.derivation import Identity, Step
-from derive.core.domain import Domain
-from derive.core.expressions import cases, new_index, product_over, substitute
-from derive.core.notation.display import Equation
-from derive.core.notation.printer import Rate
-from derive.core.parameters import n, sequence
+from derive.algebra.cases import resolved, settled
+from derive.algebra.expressions import cases, new_index, product_over, substitute
+from derive.algebra.facts import ANY, RELATION_SIGNS, Signs, Split
+from derive.algebra.tidy import factored, simplest
+from derive.domains.domain import Domain
+from derive.domains.parameters import n, sequence
+from derive.formulas.derivation import Identity, Step
 from derive.methods.birth_death.chain import Chain
 from derive.methods.states import DISTRIBUTION_AT_T, STATE, P, k, p, pieces
+from derive.notation.display import Equation
+from derive.notation.printer import Rate
 
 birth_rate, death_rate = sequence("birth_rate"), sequence("death_rate")
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 
 import sympy as sp
 
-from derive.core.algebra.facts import NONZERO, Facts
-from derive.core.algebra.polynomials import vanishing_conditions
-from derive.core.algebra.tidy import factored, simplest
-from derive.core.expressions import substitute
+from derive.algebra.expressions import substitute
+from derive.algebra.facts import NONZERO, Facts
+from derive.algebra.polynomials import vanishing_conditions
+from derive.algebra.tidy import factored, simplest
 from derive.methods.birth_death.chain import Chain
 from derive.methods.states import k, pieces
 

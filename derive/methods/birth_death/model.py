@@ -2,11 +2,11 @@
 
 import sympy as sp
 
-from derive.core.diagram import Diagram, line_diagram
-from derive.core.domain import Domain
-from derive.core.model import Model
-from derive.core.parameters import n
-from derive.core.quantity import Lookup, Measure, Quantity
+from derive.domains.domain import Domain
+from derive.domains.parameters import n
+from derive.formulas.diagram import Diagram, line_diagram
+from derive.formulas.model import Model
+from derive.formulas.quantity import Lookup, Measure, Quantity
 from derive.methods.birth_death.chain import Chain, require_falls
 from derive.methods.birth_death.equations import birth_rate, death_rate, drift
 from derive.methods.birth_death.solution import Solution
@@ -18,17 +18,17 @@ class BirthDeathModel(Model):
     _chain: Chain
 
     def _solve(self, domain: Domain) -> Solution:
-        return solved(self._chain, domain)
+        require_solvable(self._chain, domain)
+        return Solution(self._chain, domain)
 
-    def _diagram(self) -> Diagram:
+    def _diagram(self, domain: Domain) -> Diagram:
         jumps = [(sp.S.One, self._chain.up(n)), (sp.S.NegativeOne, self._chain.down(n))]
-        return line_diagram(jumps, self._chain.size, self._scope.domain)
+        return line_diagram(jumps, self._chain.size, domain)
 
 
-def solved(chain: Chain, domain: Domain) -> Solution:
+def require_solvable(chain: Chain, domain: Domain) -> None:
     shaped = domain.structure
     require_falls(chain.mapped(shaped.specialised), shaped.facts)
-    return Solution(chain, domain)
 
 
 def mean(

@@ -2,14 +2,14 @@
 
 import sympy as sp
 
-from derive.core.algebra.facts import NONNEGATIVE, NONPOSITIVE, Facts
-from derive.core.algebra.polynomials import coefficients
-from derive.core.expressions import cases, substitute
-from derive.core.quantity import Route
+from derive.algebra.expressions import cases, substitute
+from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE, Facts
+from derive.algebra.polynomials import coefficients
+from derive.formulas.quantity import Route
 from derive.methods.birth_death.chain import Chain, limiting_ratio
 from derive.methods.birth_death.sums import geometric_sum
 from derive.methods.states import k, pieces
-from numeric.chain_means import ChainMeans
+from numeric.doubles.chain_means import ChainMeans
 
 _state = sp.Dummy("state", integer=True, nonnegative=True)
 

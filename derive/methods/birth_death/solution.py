@@ -8,13 +8,12 @@ from itertools import count
 
 import sympy as sp
 
-from derive.core.algebra.tidy import factored, simplest
-from derive.core.derivation import Identity, Step
-from derive.core.domain import Domain
-from derive.core.expressions import RANGED, cases, indicator, substitute, sum_over
-from derive.core.notation.display import Equation
-from derive.core.parameters import n, positive
-from derive.core.quantity import Quantity, Route, parts_of
+from derive.algebra.expressions import RANGED, cases, indicator, substitute, sum_over
+from derive.algebra.tidy import factored, simplest
+from derive.domains.domain import Domain
+from derive.domains.parameters import n, positive
+from derive.formulas.derivation import Identity, Step
+from derive.formulas.quantity import Quantity, Route, parts_of
 from derive.methods.birth_death.chain import Chain, limiting_ratio, stability
 from derive.methods.birth_death.equations import Equations, between
 from derive.methods.birth_death.flow import through_known_means
@@ -22,9 +21,26 @@ from derive.methods.birth_death.routes import mean_route, needs_route
 from derive.methods.birth_death.sums import Summer, by_cases
 from derive.methods.birth_death.weights import Piece, product_form
 from derive.methods.states import P0, P, in_loads, k, pieces, tidied
+from derive.notation.display import Equation
 
 
 class Solution:
+    """Solves birth(n) P(n) = death(n + 1) P(n + 1), with the probabilities adding up to 1.
+
+    The flows across each cut are equal, so P(n) is P0 times a product of ratios. The product is
+    closed on each stretch of states where the rates have one form, and a mean is a sum against it.
+
+    It fails where a rate changes form other than at a whole threshold, where a death rate is 0,
+    and where the ratio of an endless chain tends to 1 or to no limit that can be found.
+    See Kelly, Reversibility and Stochastic Networks, chapter 1.
+
+    >>> from derive.domains.parameters import Parameter
+    >>> lam, mu = positive("lam"), positive("mu")
+    >>> solution = Solution(Chain(lam, n * mu), Domain((Parameter(lam), Parameter(mu))))
+    >>> solution.empty.expanded
+    exp(-lam/mu)
+    """
+
     def __init__(self, chain: Chain, domain: Domain) -> None:
         self.domain = domain.extended(conditions=stability(chain, domain))
         self._shaped = self.domain.structure

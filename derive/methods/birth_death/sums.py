@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from derive.core.algebra.cases import settled
-from derive.core.algebra.facts import NONNEGATIVE, NONZERO, ZERO, Facts, Split
-from derive.core.algebra.normal_form import NormalForm
-from derive.core.algebra.polynomials import Stuck, coefficients
-from derive.core.algebra.special import Prefix
-from derive.core.algebra.telescoping import polynomial_sum, reduced, value
-from derive.core.algebra.tidy import factored, merged_powers, with_factorials
-from derive.core.expressions import RANGED, cases, rewrite, substitute, sum_over
+from derive.algebra.cases import settled
+from derive.algebra.expressions import RANGED, cases, rewrite, substitute, sum_over
+from derive.algebra.facts import NONNEGATIVE, NONZERO, ZERO, Facts, Split
+from derive.algebra.polynomials import Stuck, coefficients
+from derive.algebra.special import Prefix
+from derive.algebra.telescoping import polynomial_sum, reduced, value
+from derive.algebra.tidy import factored, merged_powers, with_factorials
 from derive.methods.birth_death.weights import Piece
 from derive.methods.states import k, pieces
+from derive.proving.normal_form import NormalForm
 
 _WRITTEN_OUT = 7
 

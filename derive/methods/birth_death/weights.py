@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from derive.core.algebra.facts import NONPOSITIVE, Facts, Split
-from derive.core.algebra.polynomials import coefficients, normal
-from derive.core.algebra.products import as_gamma, closed_product
-from derive.core.algebra.tidy import (
+from derive.algebra.expressions import new_index, product_over, rewrite, substitute
+from derive.algebra.facts import NONPOSITIVE, Facts, Split
+from derive.algebra.polynomials import coefficients, normal
+from derive.algebra.products import as_gamma, closed_product
+from derive.algebra.tidy import (
     factored,
     merged_powers,
     oriented_factors,
     with_binomials,
     with_factorials,
 )
-from derive.core.expressions import new_index, product_over, rewrite, substitute
 from derive.methods.birth_death.chain import Chain
 from derive.methods.states import k, pieces, tidied
 

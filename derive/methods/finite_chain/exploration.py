@@ -9,16 +9,16 @@ from typing import Any, Generic, TypeVar
 import sympy as sp
 from flint import fmpq
 
-from derive.core.errors import DomainError, InputError
-from derive.core.expressions import UNDEFINED, substitute
-from derive.core.limits import MOST_STATES
-from derive.core.parameters import Condition, shown
-from derive.core.progress import report
-from derive.methods.finite_chain.definition import Definition
-from numeric.digits import settled
+from derive.algebra.expressions import UNDEFINED, substitute
+from derive.base.errors import DomainError, InputError
+from derive.base.limits import MOST_STATES
+from derive.base.progress import report
+from derive.domains.parameters import Condition, shown
+from derive.methods.transitions import Definition
+from numeric.certain.digits import settled
+from numeric.certain.evaluator import evaluator
+from numeric.certain.scalars import as_integer, sign
 from numeric.errors import NumericError
-from numeric.evaluator import evaluator
-from numeric.scalars import as_integer, sign
 
 State = tuple[int, ...]
 Values = tuple[tuple[sp.Symbol, sp.Expr], ...]

@@ -8,9 +8,9 @@ from typing import Any
 import sympy as sp
 from flint import fmpq, fmpq_mpoly, fmpz_mpoly_ctx
 
-from derive.core.algebra.polynomials import Field
-from derive.core.algebra.tidy import factored
-from derive.core.progress import report
+from derive.algebra.polynomials import Field
+from derive.algebra.tidy import factored
+from derive.base.progress import report
 from derive.methods.finite_chain.exploration import StateSpace
 from numeric.finite.polynomial import polynomial_weights
 

@@ -7,16 +7,16 @@ from typing import Any
 import sympy as sp
 from flint import ctx, fmpq
 
-from derive.core.errors import DeriveError
-from derive.core.expressions import Computed, substitute
-from derive.core.laws.law import Recipe
-from derive.methods.finite_chain.definition import Definition
+from derive.algebra.expressions import Computed, substitute
+from derive.base.errors import DeriveError
+from derive.laws.law import Recipe
 from derive.methods.finite_chain.exploration import OverStates, State, StateSpace, Values, explored
+from derive.methods.transitions import Definition
+from numeric.certain.evaluator import evaluator
+from numeric.certain.memo import memo
+from numeric.certain.scalars import ZERO, Number, as_integer, is_exact, shortened
 from numeric.errors import Undefined
-from numeric.evaluator import evaluator
 from numeric.finite.stationary import stationary_weights
-from numeric.memo import memo
-from numeric.scalars import ZERO, Number, as_integer, is_exact, shortened
 
 
 @memo(4)

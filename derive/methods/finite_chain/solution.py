@@ -6,19 +6,19 @@ from functools import cached_property
 
 import sympy as sp
 
-from derive.core.algebra.polynomials import Stuck
-from derive.core.derivation import Identity, Step
-from derive.core.domain import Domain
-from derive.core.errors import DomainError
-from derive.core.expressions import UNDEFINED, substitute, sum_over
-from derive.core.laws.law import Recipe
-from derive.core.notation.display import Equation
-from derive.core.parameters import sequence
-from derive.core.quantity import Quantity, Route
-from derive.methods.finite_chain.definition import Definition
+from derive.algebra.expressions import UNDEFINED, substitute, sum_over
+from derive.algebra.polynomials import Stuck
+from derive.base.errors import DomainError
+from derive.domains.domain import Domain
+from derive.domains.parameters import sequence
+from derive.formulas.derivation import Identity, Step
+from derive.formulas.quantity import Quantity, Route
+from derive.laws.law import Recipe
 from derive.methods.finite_chain.exploration import State, StateSpace, explored, formula_over_states
 from derive.methods.finite_chain.formulas import Formulas
 from derive.methods.finite_chain.numbers import ChainValue, Stationary
+from derive.methods.transitions import Definition
+from derive.notation.display import Equation
 from numeric.errors import OutOfReach
 
 P = sequence("P")
@@ -28,6 +28,22 @@ _MOST_TERMS_COMPILED = 500
 
 
 class Solution:
+    """Solves P Q = 0 on the one closed class that the chain reaches from its start.
+
+    The states are listed and then eliminated one by one. By the matrix-tree theorem each weight is
+    a polynomial in the rates, so every measure is a rational function of them.
+
+    It fails for two closed classes. It gives numbers alone while a size is a symbol, and where the
+    polynomials grow too large. See Anantharam and Tsoucas, A Proof of the Markov Chain Tree Theorem.
+
+    >>> from derive.methods.transitions import Transition, Variable
+    >>> i = sp.Symbol("i", integer=True)
+    >>> forward = Transition(sp.true, 1 + i, (sp.Piecewise((i + 1, i < 2), (0, True)),))
+    >>> ring = Definition((Variable(i, *sp.S((0, 2, 0))),), (forward,))
+    >>> Solution(ring, [i], Domain(())).mean(sp.Symbol("L"), i).body
+    7/11
+    """
+
     def __init__(self, definition: Definition, means: Iterable[sp.Expr], domain: Domain) -> None:
         self._definition, self._means, self._symbols = definition, list(means), definition.symbols
         self._values = {
@@ -37,7 +53,7 @@ class Solution:
         given = tuple((x, self._values[x]) for x in definition.parameters if x in self._values)
         self.space: StateSpace | None = None if self._unshaped else explored(definition, given)
         self.domain = domain.extended(conditions=self.space.conditions if self.space else ())
-        self._why_no_formula = (
+        self.why_no_formula = (
             f"give a value for {', '.join(map(str, self._unshaped))}, on which the states depend"
         )
 
@@ -51,7 +67,7 @@ class Solution:
     def _formulas(self) -> Formulas | None:
         if self.space is None:
             return None
-        self._why_no_formula = f"it would be too large, with {len(self.space.states):,} states; give more parameters numbers"
+        self.why_no_formula = f"it would be too large, with {len(self.space.states):,} states; give more parameters numbers"
         if len(self.space.states) > MOST_STATES_IN_FORMULAS:
             return None
         values = {
@@ -163,7 +179,7 @@ class Solution:
         )
         return replace(
             found,
-            no_formula=self._why_no_formula
+            no_formula=self.why_no_formula
             if self._formulas is None
             else "P needs numbers between its brackets",
         )
@@ -186,7 +202,7 @@ class Solution:
                 symbol,
                 numbers,
                 definition=definition,
-                no_formula=self._why_no_formula,
+                no_formula=self.why_no_formula,
                 closing_steps=steps,
             )
         assert self.space is not None

@@ -5,9 +5,9 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.algebra.tidy import factored
-from derive.core.laws.discrete import CountingLaw
-from derive.core.parameters import Condition, LawSlot, Parameter, n, positive, sequence
+from derive.algebra.tidy import factored
+from derive.domains.parameters import Condition, LawSlot, Parameter, n, positive, sequence
+from derive.laws.discrete import CountingLaw
 
 z = sp.Symbol("z", real=True)
 G, g = sequence("G"), sequence("g")

@@ -6,17 +6,17 @@ from math import gcd
 
 import sympy as sp
 
-from derive.core.algebra.facts import Facts
-from derive.core.algebra.polynomials import coefficients
-from derive.core.algebra.tidy import factored
-from derive.core.errors import DomainError, InputError
-from derive.core.expressions import cases, indicator, new_index, substitute, sum_over
-from derive.core.parameters import Condition, n
+from derive.algebra.expressions import cases, indicator, new_index, substitute, sum_over
+from derive.algebra.facts import Facts
+from derive.algebra.polynomials import coefficients
+from derive.algebra.tidy import factored
+from derive.base.errors import DomainError, InputError
+from derive.domains.parameters import Condition, n
 from derive.methods.generating_function.batch import E_G, MOMENTS, G, g, z
+from derive.methods.one_variable import LONGEST_JUMP
 from derive.methods.states import Load, k, pieces
 
 MOST_BOUNDARY_STATES = 12
-LONGEST_JUMP = 30
 
 
 @dataclass(frozen=True)
@@ -127,16 +127,11 @@ class Chain:
 
     def row(self, state: sp.Expr) -> sp.Expr:
         """The generator applied to z^n, at one state."""
-        return sp.Add(
-            *(
-                jump.rate_at(state)
-                * (
-                    (z**state * G(z) if jump.by is None else z ** sp.Max(state + jump.by, 0))
-                    - z**state
-                )
-                for jump in self.jumps
-            )
-        )
+
+        def after(jump: Jump) -> sp.Expr:
+            return z**state * G(z) if jump.by is None else z ** sp.Max(state + jump.by, 0)
+
+        return sp.Add(*(jump.rate_at(state) * (after(jump) - z**state) for jump in self.jumps))
 
     def entry(self, origin: sp.Expr, target: sp.Expr) -> sp.Expr:
         """An entry of the generator."""

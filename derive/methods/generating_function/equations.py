@@ -5,17 +5,17 @@ from functools import cached_property
 
 import sympy as sp
 
-from derive.core.algebra.cases import settled
-from derive.core.algebra.facts import Facts
-from derive.core.algebra.tidy import factored
-from derive.core.derivation import Identity, Step
-from derive.core.domain import Domain
-from derive.core.expressions import indicator, new_index, substitute, sum_over
-from derive.core.notation.display import Equation
-from derive.core.parameters import Condition, Parameter, n, sequence, whole
+from derive.algebra.cases import settled
+from derive.algebra.expressions import indicator, new_index, substitute, sum_over
+from derive.algebra.facts import Facts
+from derive.algebra.tidy import factored
+from derive.domains.domain import Domain
+from derive.domains.parameters import Condition, Parameter, n, sequence, whole
+from derive.formulas.derivation import Identity, Step
 from derive.methods.generating_function.batch import g, near_one, z
 from derive.methods.generating_function.chain import Chain
 from derive.methods.states import STATE, P
+from derive.notation.display import Equation
 
 pgf = sequence("pgf")
 IN_DISC = Condition((z >= -1) & (z <= 1), "a generating function is given on [-1, 1]")

@@ -7,22 +7,22 @@ from functools import cached_property
 import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
-from derive.core.algebra.polynomials import coefficients, normal, numerator_and_denominator
-from derive.core.algebra.telescoping import value
-from derive.core.algebra.tidy import factored, simplest
-from derive.core.derivation import Identity, Step
-from derive.core.errors import InputError
-from derive.core.expressions import BOUND, cases, substitute, sum_over
-from derive.core.implicit import Coefficient, InnerFactor, taylor
-from derive.core.notation.display import Equation
-from derive.core.parameters import n, sequence
-from derive.core.quantity import Quantity, Route
+from derive.algebra.expressions import BOUND, cases, substitute, sum_over
+from derive.algebra.implicit import Coefficient, InnerFactor, taylor
+from derive.algebra.polynomials import coefficients, normal, numerator_and_denominator
+from derive.algebra.telescoping import value
+from derive.algebra.tidy import factored, simplest
+from derive.base.errors import InputError
+from derive.domains.parameters import n, sequence
+from derive.formulas.derivation import Identity, Step
+from derive.formulas.quantity import Quantity, Route
 from derive.methods.generating_function.batch import G, near_one, z
 from derive.methods.generating_function.chain import MOST_BOUNDARY_STATES, Jump
 from derive.methods.generating_function.equations import ARGUMENT, IN_DISC, pgf
 from derive.methods.generating_function.solution import ROUCHE, Solution
 from derive.methods.states import P0, STATE, P, k, pieces
-from numeric.power_series import Coefficients
+from derive.notation.display import Equation
+from numeric.transforms.power_series import Coefficients
 
 _step = sp.Dummy("h")
 
@@ -78,9 +78,8 @@ class InnerRoots(Solution):
                 for side in (numerator, self.chain.kernel)
             )
             yield Identity(*slopes)
-            for equation in self.equations.balance.equations[
-                : self.chain.boundary - self.chain.depth
-            ]:
+            inner = self.chain.boundary - self.chain.depth
+            for equation in self.equations.balance.equations[:inner]:
                 if equation.when == sp.true:
                     yield Identity(
                         substitute(equation.left, solved), substitute(equation.right, solved)
@@ -228,22 +227,22 @@ class InnerRoots(Solution):
             drift = cases([*boundary, (change(chain.repeating, k), sp.true)])
             yield Identity(self._expand(self._from_moments(drift, moments)) + 1, sp.S.One)
 
+    def require_mean(self, of: sp.Expr, name: str = "the measure") -> None:
+        first, _, tail = pieces(substitute(of, {n: k}), sp.S.Zero, sp.oo, self._shaped.facts)[-1]
+        polynomial, highest = coefficients(tail, k), 2 if self.chain.has_batch else 6
+        starts_low = first.is_Integer and first <= 4 * MOST_BOUNDARY_STATES
+        if polynomial is None or not starts_low or len(polynomial) > highest + 1:
+            raise InputError(
+                f"{name} must be a polynomial in n, of degree {highest} at most, from a given low state on"
+            )
+
     def mean(
         self, symbol: sp.Symbol, meaning: str, of: sp.Expr, using: Sequence[Quantity]
     ) -> Quantity:
+        self.require_mean(of, symbol.name)
         function = substitute(of, {n: k})
-        first, _, tail = pieces(function, sp.S.Zero, sp.oo, self._shaped.facts)[-1]
-        polynomial, highest = coefficients(tail, k), 2 if self.chain.has_batch else 6
-        if (
-            polynomial is None
-            or not first.is_Integer
-            or first > 4 * MOST_BOUNDARY_STATES
-            or len(polynomial) > highest + 1
-        ):
-            raise InputError(
-                f"{symbol} must be a polynomial in n, of degree {highest} at most, from a given low state on"
-            )
-        moments = self._moments(len(polynomial) - 1)
+        tail = pieces(function, sp.S.Zero, sp.oo, self._shaped.facts)[-1][2]
+        moments = self._moments(len(coefficients(tail, k) or []) - 1)
         whole = self._from_moments(function, moments)
         body = self._tidy(whole)
         for other in using:

@@ -2,11 +2,11 @@
 
 import sympy as sp
 
-from derive.core.diagram import Diagram, line_diagram
-from derive.core.domain import Domain
-from derive.core.model import Model
-from derive.core.parameters import n
-from derive.core.quantity import Lookup, Measure, Quantity
+from derive.domains.domain import Domain
+from derive.domains.parameters import n
+from derive.formulas.diagram import Diagram, line_diagram
+from derive.formulas.model import Model
+from derive.formulas.quantity import Lookup, Measure, Quantity
 from derive.methods.generating_function.batch import z
 from derive.methods.generating_function.chain import Chain
 from derive.methods.generating_function.equations import pgf
@@ -23,13 +23,25 @@ class GeneratingFunctionModel(Model):
     def _solve(self, domain: Domain) -> Solution:
         return solved(self._chain, domain)
 
-    def _diagram(self) -> Diagram:
-        return line_diagram(
-            [(jump.by, jump.rate) for jump in self._chain.jumps], sp.oo, self._scope.domain
-        )
+    def _diagram(self, domain: Domain) -> Diagram:
+        return line_diagram([(jump.by, jump.rate) for jump in self._chain.jumps], sp.oo, domain)
 
 
 def solved(chain: Chain, domain: Domain) -> Solution:
+    """Solves kernel(z) pgf(z) = boundary terms, which is the balance equations summed with z^n.
+
+    The generating function is finite in the unit disc, so the right side vanishes at the kernel's
+    roots there; with pgf(1) = 1 that fixes the boundary. If the chain rises only by 1, the single
+    root outside the disc is the shorter way.
+
+    It fails unless the rates are constant from some state on and the jump sizes are coprime.
+    See Bailey, On Queueing Processes with Bulk Service.
+
+    >>> from derive.methods.generating_function.chain import Jump
+    >>> pairs = Chain((Jump(sp.S(2), sp.S(1)), Jump(sp.S(-1), sp.S(4))))
+    >>> solved(pairs, Domain(())).generating_function.body
+    2/(-z**2 - z + 4)
+    """
     chain.require_solvable()
     return (OuterRoot if has_outer_root(chain) else InnerRoots)(chain, domain)
 

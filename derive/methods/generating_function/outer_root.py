@@ -5,24 +5,24 @@ from functools import cached_property
 
 import sympy as sp
 
-from derive.core.algebra.facts import POSITIVE, Split
-from derive.core.algebra.normal_form import NormalForm
-from derive.core.algebra.polynomials import Stuck, coefficients, leaves
-from derive.core.algebra.tidy import factored, merged_powers
-from derive.core.derivation import Identity, Step
-from derive.core.errors import InputError
-from derive.core.expressions import BOUND, cases, new_index, rewrite, substitute, sum_over
-from derive.core.implicit import Root, written_out
-from derive.core.notation.display import Equation
-from derive.core.parameters import n, positive
-from derive.core.quantity import Quantity, Route
+from derive.algebra.expressions import BOUND, cases, new_index, rewrite, substitute, sum_over
+from derive.algebra.facts import POSITIVE, Split
+from derive.algebra.implicit import Root, written_out
+from derive.algebra.polynomials import Stuck, coefficients, leaves
+from derive.algebra.tidy import factored, merged_powers
+from derive.base.errors import InputError
+from derive.domains.parameters import n, positive
+from derive.formulas.derivation import Identity, Step
+from derive.formulas.quantity import Quantity, Route
 from derive.methods.generating_function.batch import z
 from derive.methods.generating_function.chain import summed
 from derive.methods.generating_function.equations import ARGUMENT, IN_DISC, pgf
 from derive.methods.generating_function.solution import ROUCHE, Solution
 from derive.methods.states import P0, P, k, pieces
-from numeric.bridge import expm1
-from numeric.roots import PositiveRoot
+from derive.notation.display import Equation
+from derive.proving.normal_form import NormalForm
+from numeric.doubles.bridge import expm1
+from numeric.transforms.roots import PositiveRoot
 
 z0 = positive("z0")
 _log_z0 = sp.Dummy("s", positive=True)
@@ -145,14 +145,18 @@ class OuterRoot(Solution):
         reduced = factored(sp.expand(expr).subs(z0**depth, -parts[0] / parts[1]))
         return expr if reduced.has(z0) else reduced
 
+    def require_mean(self, of: sp.Expr, name: str = "the measure") -> None:
+        tail = pieces(substitute(of, {n: k}), sp.S.Zero, sp.oo, self._shaped.facts)[-1][2]
+        if coefficients(tail, k) is None:
+            raise InputError(f"{name} must be a polynomial in n from some state on")
+
     def mean(
         self, symbol: sp.Symbol, meaning: str, of: sp.Expr, using: Sequence[Quantity]
     ) -> Quantity:
+        self.require_mean(of, symbol.name)
         steps, function = self.distribution.steps, substitute(of, {n: k})
         facts = self.domain.structure.facts.assuming(z0 - 1, POSITIVE)
         total = sum_over(function * self._weight(k, self._first), k, 0, sp.oo)
-        if coefficients(pieces(function, sp.S.Zero, sp.oo, facts)[-1][2], k) is None:
-            raise InputError(f"{symbol} must be a polynomial in n from some state on")
         try:
             form = NormalForm(facts)
             body = self._without_root(factored(form.of(total)))

@@ -6,12 +6,12 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.algebra.tidy import factored
-from derive.core.derivation import Step
-from derive.core.domain import Domain
-from derive.core.errors import InputError
-from derive.core.expressions import substitute
-from derive.core.quantity import Quantity, Route, parts_of
+from derive.algebra.expressions import substitute
+from derive.algebra.tidy import factored
+from derive.base.errors import InputError
+from derive.domains.domain import Domain
+from derive.formulas.derivation import Step
+from derive.formulas.quantity import Quantity, Route, parts_of
 from derive.methods.generating_function.chain import Chain
 from derive.methods.generating_function.equations import Equations
 from derive.methods.states import tidied
@@ -75,6 +75,10 @@ class Solution(ABC):
     @property
     @abstractmethod
     def distribution(self) -> Quantity: ...
+
+    @abstractmethod
+    def require_mean(self, of: sp.Expr, name: str = "the measure") -> None:
+        """Raises InputError unless the mean of that function of n can be derived."""
 
     @abstractmethod
     def mean(

@@ -4,18 +4,19 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.algebra.tidy import factored, without_leading_minus
-from derive.core.derivation import Identity, Step
-from derive.core.domain import Domain
-from derive.core.errors import InputError
-from derive.core.expressions import substitute
-from derive.core.formula import Formula
-from derive.core.model import Model, Notation
-from derive.core.notation.display import Equation
-from derive.core.notation.reader import read_expression
-from derive.core.parameters import Condition, Parameter, Value, measure, positive, sequence
-from derive.core.quantity import Lookup, Measure, Quantity
-from derive.core.scope import Names
+from derive.algebra.expressions import substitute
+from derive.algebra.tidy import factored, without_leading_minus
+from derive.base.errors import InputError
+from derive.domains.domain import Domain
+from derive.domains.parameters import Condition, Parameter, Value, measure, positive, sequence
+from derive.formulas.derivation import Identity, Step
+from derive.formulas.formula import Formula
+from derive.formulas.instance import Instance
+from derive.formulas.lookup import Notation, as_they_are
+from derive.formulas.model import Model
+from derive.formulas.quantity import Lookup, Measure, Quantity
+from derive.formulas.result import Result
+from derive.formulas.scope import Names
 from derive.methods.definitions import defined
 from derive.methods.martingale.process import K, Process, X, t, x
 from derive.methods.martingale.stopping import (
@@ -27,6 +28,8 @@ from derive.methods.martingale.stopping import (
     again,
     s,
 )
+from derive.notation.display import Equation
+from derive.notation.reader import read_expression
 
 E_T, E_T2, E_T_cross = map(measure, ("E_T", "E_T2", "E_T_cross"))
 P_empty_K, P_cross_K = measure("P_empty_K"), measure("P_cross_K")
@@ -47,34 +50,38 @@ class MartingaleModel(Model):
 
         The expression is a martingale exactly if this is zero. A new name is a positive parameter.
         """
-        return self._drift(expression, lambda meanings: meanings)
+        return Formula(drift_of(self._instance, expression))
 
-    def _drift(self, expression: Value, notation: Notation) -> Formula:
-        names = Names(self._scope, self._scope.domain.extended(FREE_VARIABLES))
-        invented: dict[str, Parameter] = {}
 
-        def invent(name: str, called: bool) -> sp.Symbol | None:
-            return None if called else invented.setdefault(name, Parameter(positive(name))).unknown
-
-        function = read_expression(expression, notation(names.meanings), invent)
-        if function.has(sp.Sum, sp.Product, sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.factorial):
-            raise InputError(
-                "a martingale is tested only on a smooth expression, without sums or cases"
-            )
-        domain = names.domain.extended(invented.values())
-        domain = domain.extended(
-            conditions=self._process.integrability(function, domain.facts)
-        ).validated()
-        raw = self._process.generator(function)
-        symbol, body = measure("drift"), without_leading_minus(factored(raw))
-        step = Step(
-            "The generator adds the change in time, the draining, and the mean effect of a jump.",
-            (Equation(sequence("M")(t), function), Equation(symbol, body)),
-            domain.structure,
-            lambda: [Identity(body + 1, raw + 1)],
-            "the tidied form equals that sum",
+def drift_of(instance: Instance, expression: Value, notation: Notation = as_they_are) -> Result:
+    if not isinstance(instance.solution, Stopping):
+        raise InputError(
+            "martingales need a model of work that drains and jumps, such as impatient-mm1"
         )
-        return Formula("drift", Quantity(symbol, body, steps=(step,)), {}, domain, self._scope)
+    process = instance.solution.process
+    names = Names(instance, instance.domain.extended(FREE_VARIABLES))
+    invented: dict[str, Parameter] = {}
+
+    def invent(name: str, called: bool) -> sp.Symbol | None:
+        return None if called else invented.setdefault(name, Parameter(positive(name))).unknown
+
+    function = read_expression(expression, notation(names.meanings), invent)
+    if function.has(sp.Sum, sp.Product, sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.factorial):
+        raise InputError(
+            "a martingale is tested only on a smooth expression, without sums or cases"
+        )
+    domain = names.domain.extended(invented.values())
+    domain = domain.extended(conditions=process.integrability(function, domain.facts)).validated()
+    raw = process.generator(function)
+    symbol, body = measure("drift"), without_leading_minus(factored(raw))
+    step = Step(
+        "The generator adds the change in time, the draining, and the mean effect of a jump.",
+        (Equation(sequence("M")(t), function), Equation(symbol, body)),
+        domain.structure,
+        lambda: [Identity(body + 1, raw + 1)],
+        "the tidied form equals that sum",
+    )
+    return Result("drift", Quantity(symbol, body, steps=(step,)), {}, domain, instance)
 
 
 def expected(

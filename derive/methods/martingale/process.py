@@ -1,21 +1,35 @@
 """The free process X(t) = x + (the jumps up to t) - drain*t, and its generator."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import sympy as sp
 
-from derive.core.algebra.exponentials import terms_of
-from derive.core.algebra.facts import POSITIVE, Facts
-from derive.core.algebra.tidy import factored
-from derive.core.errors import DomainError
-from derive.core.expressions import substitute
-from derive.core.laws.law import Law
-from derive.core.notation.plain import plain
-from derive.core.parameters import Condition, positive
+from derive.algebra.exponentials import HIGHEST_POWER, NotElementary, terms_of
+from derive.algebra.expressions import substitute
+from derive.algebra.facts import POSITIVE, Facts
+from derive.algebra.tidy import factored
+from derive.base.errors import DomainError, InputError
+from derive.domains.parameters import Condition, positive
+from derive.laws.law import Law
+from derive.notation.plain import plain
 
 X, K, x = map(positive, ("X", "K", "x"))
 t = sp.Symbol("t", nonnegative=True)
 _Y = sp.Dummy("Y", positive=True)
+
+
+@contextmanager
+def elementary_only() -> Iterator[None]:
+    """Turns the algebra's refusal into a message about the user's expression."""
+    try:
+        yield
+    except NotElementary as error:
+        raise InputError(
+            f"{plain(error.part)[:80]} is not supported: use sums and products of {error.variable}, "
+            f"to the power {HIGHEST_POWER} at most, and exponentials that are linear in it"
+        ) from None
 
 
 @dataclass(frozen=True)
@@ -26,6 +40,7 @@ class Process:
     jump: Law
     drain: sp.Expr = sp.S.One
 
+    @elementary_only()
     def after_jump(self, function: sp.Expr, level: sp.Expr) -> sp.Expr:
         """The mean of a function of X, at ``level`` plus one jump."""
         terms_of(function, X)  # so that a refusal names X
@@ -49,6 +64,7 @@ class Process:
             term = self.generator(term)
         return total
 
+    @elementary_only()
     def integrability(self, function: sp.Expr, facts: Facts) -> list[Condition]:
         """What makes the mean after a jump finite."""
         conditions = []

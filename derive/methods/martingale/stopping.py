@@ -11,10 +11,11 @@ from functools import cached_property
 
 import sympy as sp
 
-from derive.core.algebra.exponentials import limit_at_zero, terms_of
-from derive.core.algebra.integrals import elementary
-from derive.core.algebra.polynomials import coefficients, normal, numerator_and_denominator
-from derive.core.algebra.tidy import (
+from derive.algebra.exponentials import limit_at_zero, terms_of
+from derive.algebra.expressions import cases, substitute
+from derive.algebra.integrals import elementary
+from derive.algebra.polynomials import coefficients, normal, numerator_and_denominator
+from derive.algebra.tidy import (
     by_powers_of,
     factored,
     over_one_denominator,
@@ -22,15 +23,14 @@ from derive.core.algebra.tidy import (
     with_exponential_inside,
     without_leading_minus,
 )
-from derive.core.derivation import Identity, Step
-from derive.core.domain import Domain
-from derive.core.errors import InputError
-from derive.core.expressions import cases, substitute
-from derive.core.laws.continuous import Gamma
-from derive.core.notation.display import Equation
-from derive.core.parameters import Parameter, measure, positive, sequence
-from derive.core.quantity import Quantity, parts_of
-from derive.methods.martingale.process import K, Process, X, t, x
+from derive.base.errors import InputError
+from derive.domains.domain import Domain
+from derive.domains.parameters import Parameter, measure, positive, sequence
+from derive.formulas.derivation import Identity, Step
+from derive.formulas.quantity import Quantity, parts_of
+from derive.laws.continuous import Gamma
+from derive.methods.martingale.process import K, Process, X, elementary_only, t, x
+from derive.notation.display import Equation
 
 s, again, P_empty, P_cross = map(measure, ("s", "again", "P_empty", "P_cross"))
 STOPPING = (
@@ -62,7 +62,21 @@ class Payoff:
 
 
 class Stopping:
-    """Formulas are worked out with Wald's root as the symbol s in exponents, and as its value elsewhere."""
+    """Solves generator(u) = -running cost on (0, K], with u given at 0 and above K.
+
+    A particular solution plus the cost so far is a martingale, and so is Wald's exponential.
+    Stopping each at T leaves linear equations in the two exit probabilities. Formulas are worked
+    out with Wald's root as the symbol s in exponents, and as its value elsewhere.
+
+    It fails unless the jumps are exponential, as only then is the overshoot's law known, and the
+    running cost a polynomial. See Lee and Lim, The Analysis of the M/M/1 Queue with Impatient
+    Customers.
+
+    >>> from derive.laws.continuous import Exponential
+    >>> process = Process(positive("lam"), Exponential((positive("mu"),)))
+    >>> Stopping(process, Domain(())).root.body
+    lam - mu
+    """
 
     def __init__(self, process: Process, domain: Domain) -> None:
         self.process, self.domain, self._shaped = process, domain, domain.structure
@@ -77,9 +91,8 @@ class Stopping:
             raise InputError(
                 f"exit measures need exponential jumps: only then is the overshoot known, and not for {jump}"
             )
-        constant, slope = (
-            coefficients(numerator_and_denominator(self.process.exponent(_U) / _U)[0], _U) or []
-        )
+        numerator, _ = numerator_and_denominator(self.process.exponent(_U) / _U)
+        constant, slope = coefficients(numerator, _U) or []
         return normal(-constant / slope)
 
     def _in_parameters(self, expr: sp.Expr) -> sp.Expr:
@@ -110,9 +123,8 @@ class Stopping:
         )
 
         def identities() -> Iterator[Identity]:
-            drift = self.process.generator(self._in_parameters(martingale)) + self._in_parameters(
-                running
-            )
+            function, cost = map(self._in_parameters, (martingale, running))
+            drift = self.process.generator(function) + cost
             yield Identity(drift + 1, sp.S.One, sp.Ne(self._root, 0), FREE_VARIABLES)
 
         equations = (Equation(sequence("M")(t), martingale + accrued), *more)
@@ -141,6 +153,7 @@ class Stopping:
         crossing = self._tidy((sp.exp(-s * x) - 1) / (overshot - 1))
         return {P_cross: crossing, P_empty: self._tidy(1 - crossing)}
 
+    @elementary_only()
     def _particular(self, running: sp.Expr) -> sp.Expr:
         """F with generator(F) = -running, so that F(X) plus the accrued cost is a martingale."""
         solution = sp.S.Zero
@@ -172,6 +185,7 @@ class Stopping:
         constant, slope = (coefficients(substitute(closed, {x: K}), again) or [])[:2]
         return self._tidy(substitute(closed, {again: self._tidy(constant / (1 - slope))}))
 
+    @elementary_only()
     def limit(self, closed: sp.Expr) -> sp.Expr:
         return by_powers_of(limit_at_zero(substitute(closed, self._critical), s), x)
 

@@ -9,10 +9,10 @@ from functools import cached_property
 
 import sympy as sp
 
-from derive.core.derivation import Identity, Step
-from derive.core.domain import Domain
-from derive.core.notation.display import Equation
+from derive.domains.domain import Domain
+from derive.formulas.derivation import Identity, Step
 from derive.methods.matrix_analytic.words import Chain, e, leibniz, pi, times
+from derive.notation.display import Equation
 
 Derivatives = tuple[sp.Expr, ...]
 
@@ -66,9 +66,8 @@ class Elimination:
     @cached_property
     def mean(self) -> sp.Expr:
         """The slope of x, times e."""
-        return (
-            self._weighted - self._rest * self.chain.fundamental * self.factor[1] * e
-        ) / self._divisor
+        known = self._rest * self.chain.fundamental * self.factor[1] * e
+        return (self._weighted - known) / self._divisor
 
     def steps(self, name: str, labels: tuple[str, str, str]) -> list[Step]:
         """``labels`` number the three steps as the paper does."""

@@ -9,17 +9,26 @@ from typing import Any
 import sympy as sp
 from flint import arb_mat, fmpq_mat
 
-from derive.core.algebra.tidy import factored
-from derive.core.errors import DomainError, InputError
-from derive.core.laws.discrete import Atoms, NegativeBinomial
-from derive.core.laws.law import Law, ValueOf
-from derive.core.notation.reader import read_any
-from derive.core.parameters import LawSlot, Parameter, Value, positive, sequence, shown, size, whole
+from derive.algebra.tidy import factored
+from derive.base.errors import DomainError, InputError
+from derive.domains.parameters import (
+    LawSlot,
+    Parameter,
+    Value,
+    positive,
+    sequence,
+    shown,
+    size,
+    whole,
+)
+from derive.laws.discrete import Atoms, NegativeBinomial
+from derive.laws.law import Law, ValueOf
+from derive.notation.reader import read_any
 from numeric.bmap import service as slots
 from numeric.bmap.cycle import Cycle
-from numeric.evaluator import exact
+from numeric.certain.evaluator import exact
+from numeric.certain.scalars import as_integer
 from numeric.renewal import laws as numeric
-from numeric.scalars import as_integer
 
 MOST_PHASES, LARGEST_BATCH = 32, 100
 

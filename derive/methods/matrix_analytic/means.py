@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.parameters import measure, positive
+from derive.domains.parameters import measure, positive
 from derive.methods.matrix_analytic.elimination import Elimination
 from derive.methods.matrix_analytic.words import EYE, Chain, derivatives, e, leibniz, matrix, pi
 from numeric.bmap.matrices import Jet, Matrix, derivative, inverse, total

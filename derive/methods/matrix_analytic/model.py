@@ -6,18 +6,16 @@ from math import gcd
 
 import sympy as sp
 
-from derive.core.algebra.tidy import factored, simplest, without_leading_minus
-from derive.core.derivation import Identity, Step
-from derive.core.domain import Domain
-from derive.core.errors import DomainError
-from derive.core.expressions import BOUND, substitute
-from derive.core.implicit import Coefficient
-from derive.core.laws.discrete import Atoms
-from derive.core.model import Model
-from derive.core.notation.display import Equation
-from derive.core.notation.printer import EntryOf
-from derive.core.parameters import Condition, n, shown, size
-from derive.core.quantity import Lookup, Measure, Quantity
+from derive.algebra.expressions import BOUND, substitute
+from derive.algebra.implicit import Coefficient
+from derive.algebra.tidy import factored, simplest, without_leading_minus
+from derive.base.errors import DomainError
+from derive.domains.domain import Domain
+from derive.domains.parameters import Condition, n, shown, size
+from derive.formulas.derivation import Identity, Step
+from derive.formulas.model import Model
+from derive.formulas.quantity import Lookup, Measure, Quantity
+from derive.laws.discrete import Atoms
 from derive.methods.matrix_analytic import means
 from derive.methods.matrix_analytic.inputs import (
     ARRIVALS,
@@ -32,6 +30,8 @@ from derive.methods.matrix_analytic.one_phase import OnePhase, one_phase
 from derive.methods.matrix_analytic.steps import Steps
 from derive.methods.matrix_analytic.values import Entry, Mean, Probability, queue_value
 from derive.methods.matrix_analytic.words import e, matrix, pi
+from derive.notation.display import Equation
+from derive.notation.printer import EntryOf
 
 i, j = size("i"), size("j")
 z, w = sp.Symbol("z", real=True), sp.Symbol("w", real=True)
@@ -44,6 +44,21 @@ Pick = Callable[[Steps], list[Step]]
 
 
 class Solution:
+    """Solves X(z) (z I - A(z)) = boundary terms, for the queue that departures leave behind.
+
+    The matrix G, of the phase after the queue has fallen by one, gives the phase in which a cycle
+    starts, and so the boundary. I - A(1) is singular, so a mean takes two derivatives at z = 1.
+
+    It gives formulas only for one phase and a small threshold. The mean queue length fails where
+    the phase is periodic over services. See Lee, Queue Lengths and Sojourn Time Analysis of
+    Discrete-time BMAP/G/1 Queue under the Workload Control.
+
+    >>> import derive
+    >>> queue = derive.DPolicy(arrivals="[1 - p, p]", service="deterministic(1)", threshold=2)
+    >>> queue["E_idle"].expr
+    3/p
+    """
+
     def __init__(self, domain: Domain) -> None:
         symbols = {
             name: value for name, value in domain.values.items() if isinstance(name, sp.Symbol)

@@ -2,12 +2,12 @@
 
 import sympy as sp
 
-from derive.core.algebra.polynomials import Field
-from derive.core.algebra.rational_functions import RationalFunction
-from derive.core.algebra.tidy import factored
-from derive.core.expressions import BOUND
-from derive.core.laws.discrete import Atoms, NegativeBinomial
-from derive.core.laws.law import Law
+from derive.algebra.expressions import BOUND
+from derive.algebra.polynomials import Field
+from derive.algebra.rational_functions import RationalFunction
+from derive.algebra.tidy import factored
+from derive.laws.discrete import Atoms, NegativeBinomial
+from derive.laws.law import Law
 from derive.methods.matrix_analytic.values import Entry
 from numeric.bmap.cycle import Cycle
 from numeric.bmap.service import Listed, Service, Trials

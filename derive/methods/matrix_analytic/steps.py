@@ -7,12 +7,11 @@ from typing import Any
 
 import sympy as sp
 
-from derive.core.derivation import Identity, Step
-from derive.core.domain import Domain
-from derive.core.expressions import new_index, sum_over
-from derive.core.notation.display import Equation
-from derive.core.parameters import measure, sequence
-from derive.core.points import admissible_points
+from derive.algebra.expressions import new_index, sum_over
+from derive.domains.domain import Domain
+from derive.domains.parameters import measure, sequence
+from derive.equality.points import admissible_points
+from derive.formulas.derivation import Identity, Step
 from derive.methods.matrix_analytic import means, values
 from derive.methods.matrix_analytic.elimination import algebraic_step
 from derive.methods.matrix_analytic.inputs import E_S, RATE
@@ -30,6 +29,7 @@ from derive.methods.matrix_analytic.means import (
 )
 from derive.methods.matrix_analytic.values import Entry, Mean, queue_value
 from derive.methods.matrix_analytic.words import EYE, e, matrix, pi
+from derive.notation.display import Equation
 from numeric.bmap.matrices import Matrix, horner, total
 from numeric.bmap.transforms import Transforms
 

@@ -8,16 +8,16 @@ from typing import Any
 import sympy as sp
 from flint import ctx
 
-from derive.core.expressions import Computed
-from derive.core.laws.law import Recipe
+from derive.algebra.expressions import Computed
+from derive.laws.law import Recipe
 from derive.methods.matrix_analytic.inputs import PROCESS, SLOTS, threshold
 from derive.methods.matrix_analytic.means import AtOne, B, W_sc, X, b
 from numeric.bmap import balls
 from numeric.bmap.matrices import Matrix
 from numeric.bmap.service import Trials
 from numeric.bmap.transforms import Transforms
+from numeric.certain.scalars import ZERO, Number, as_integer
 from numeric.errors import Undefined
-from numeric.scalars import ZERO, Number, as_integer
 
 at_one = lru_cache(maxsize=8)(AtOne)
 

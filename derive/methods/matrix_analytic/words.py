@@ -7,8 +7,8 @@ from math import comb
 
 import sympy as sp
 
-from derive.core.derivation import Identity
-from derive.core.parameters import Parameter, measure
+from derive.domains.parameters import Parameter, measure
+from derive.formulas.derivation import Identity
 
 Word = tuple[sp.Expr, ...]
 Polynomial = dict[Word, sp.Expr]

@@ -5,23 +5,23 @@ from functools import cached_property
 
 import sympy as sp
 
-from derive.core.algebra.prover import prove_zero
-from derive.core.algebra.tidy import factored, without_leading_minus
-from derive.core.derivation import Identity, Step
-from derive.core.errors import DomainError
-from derive.core.expressions import BOUND, substitute
-from derive.core.implicit import Root
-from derive.core.notation.display import Equation
-from derive.core.notation.printer import Largest, PlaceOfLargest
-from derive.core.parameters import Condition, positive
-from derive.core.quantity import Quantity, Route, parts_of
+from derive.algebra.expressions import BOUND, substitute
+from derive.algebra.implicit import Root
+from derive.algebra.tidy import factored, without_leading_minus
+from derive.base.errors import DomainError
+from derive.domains.parameters import Condition, positive
+from derive.formulas.derivation import Identity, Step
+from derive.formulas.quantity import Quantity, Route, parts_of
 from derive.methods.renewal import names
 from derive.methods.renewal.closed_forms import Radicals
 from derive.methods.renewal.equations import POINT, STABLE, equations
 from derive.methods.renewal.matching import DECAY, Matching, asymptote, matching
 from derive.methods.renewal.names import E_S, E_S2, G, H, delta, gamma0, lam, mu_star, x
 from derive.methods.renewal.solution import Renewal
-from numeric.vectorized import InBalls
+from derive.notation.display import Equation
+from derive.notation.printer import Largest, PlaceOfLargest
+from derive.proving.prover import prove_zero
+from numeric.doubles.vectorized import InBalls
 
 
 class Asymptotics:

@@ -6,13 +6,13 @@ from functools import lru_cache
 
 import sympy as sp
 
-from derive.core.algebra.polynomials import Stuck, coefficients, normal, numerator_and_denominator
-from derive.core.algebra.telescoping import value
-from derive.core.algebra.tidy import factored, oriented_factors, simplest
-from derive.core.expressions import BOUND, cases, new_index, substitute, sum_over
-from derive.core.implicit import Residues
-from derive.core.laws.discrete import Atoms
-from derive.core.laws.law import Law
+from derive.algebra.expressions import BOUND, cases, new_index, substitute, sum_over
+from derive.algebra.implicit import Residues
+from derive.algebra.polynomials import Stuck, coefficients, normal, numerator_and_denominator
+from derive.algebra.telescoping import value
+from derive.algebra.tidy import factored, oriented_factors, simplest
+from derive.laws.discrete import Atoms
+from derive.laws.law import Law
 from derive.methods.renewal.names import ROOTS, G_star, rho, s, x
 from derive.methods.renewal.transforms import kernel
 

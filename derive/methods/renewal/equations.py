@@ -5,13 +5,12 @@ from functools import cache, cached_property
 
 import sympy as sp
 
-from derive.core.algebra.polynomials import coefficients
-from derive.core.algebra.tidy import factored
-from derive.core.derivation import Identity, Step
-from derive.core.domain import Domain
-from derive.core.expressions import integral_over, new_index, substitute, sum_over
-from derive.core.notation.display import Equation
-from derive.core.parameters import Condition, Parameter, sequence
+from derive.algebra.expressions import integral_over, new_index, substitute, sum_over
+from derive.algebra.polynomials import coefficients
+from derive.algebra.tidy import factored
+from derive.domains.domain import Domain
+from derive.domains.parameters import Condition, Parameter, sequence
+from derive.formulas.derivation import Identity, Step
 from derive.methods.renewal.names import (
     E_S,
     G,
@@ -34,6 +33,7 @@ from derive.methods.renewal.names import (
 )
 from derive.methods.renewal.service import SERVICE
 from derive.methods.renewal.transforms import at_zero, kernel, laplace
+from derive.notation.display import Equation
 
 LOAD = lam * E_S
 STABLE = Condition(LOAD < 1, "the queue is unstable", "the stability condition")

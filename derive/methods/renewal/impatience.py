@@ -4,13 +4,11 @@ from functools import cache, cached_property
 
 import sympy as sp
 
-from derive.core.algebra.prover import prove_zero
-from derive.core.algebra.tidy import factored
-from derive.core.derivation import Identity, Step
-from derive.core.expressions import cases, integral_over, substitute
-from derive.core.notation.display import Equation
-from derive.core.parameters import Parameter, measure, positive, sequence
-from derive.core.quantity import Quantity, parts_of
+from derive.algebra.expressions import cases, integral_over, substitute
+from derive.algebra.tidy import factored
+from derive.domains.parameters import Parameter, measure, positive, sequence
+from derive.formulas.derivation import Identity, Step
+from derive.formulas.quantity import Quantity, parts_of
 from derive.methods.definitions import PASTA
 from derive.methods.renewal import names
 from derive.methods.renewal.equations import (
@@ -24,6 +22,8 @@ from derive.methods.renewal.equations import (
 from derive.methods.renewal.names import E_S, G, H, K, dH, lam, rho, u, x, y
 from derive.methods.renewal.solution import Renewal
 from derive.methods.renewal.transforms import laplace, mass_above
+from derive.notation.display import Equation
+from derive.proving.prover import prove_zero
 
 P0, P_loss, E_B = map(measure, ("P0", "P_loss", "E_B"))
 F, _f = sequence("F"), sequence("f")

@@ -8,13 +8,12 @@ from functools import cache, cached_property
 
 import sympy as sp
 
-from derive.core.algebra.integrals import elementary
-from derive.core.algebra.tidy import factored
-from derive.core.derivation import Identity, Step
-from derive.core.expressions import BOUND, integral_over, substitute
-from derive.core.implicit import Root
-from derive.core.notation.display import Equation
-from derive.core.parameters import Condition, measure, positive, sequence
+from derive.algebra.expressions import BOUND, integral_over, substitute
+from derive.algebra.implicit import Root
+from derive.algebra.integrals import elementary
+from derive.algebra.tidy import factored
+from derive.domains.parameters import Condition, measure, positive, sequence
+from derive.formulas.derivation import Identity, Step
 from derive.methods.renewal.equations import (
     LOAD,
     NEVER_INSTANT,
@@ -43,6 +42,7 @@ from derive.methods.renewal.names import (
     y,
 )
 from derive.methods.renewal.transforms import derivative, kernel, without_integrals
+from derive.notation.display import Equation
 
 DECAY = Root(lam * (G_star(-BOUND) - 1) - BOUND, 0, sp.oo)
 _KEY_RENEWAL = (
@@ -60,9 +60,8 @@ class Asymptote:
         return factored(mean.xreplace({G_star(-delta): 1 + delta / lam}))
 
     def residue(self, of_slope: bool) -> sp.Expr:
-        at_pole = factored(equations().transform(of_slope) * kernel(lam, s)) / derivative(
-            kernel(lam, s)
-        )
+        numerator = factored(equations().transform(of_slope) * kernel(lam, s))
+        at_pole = numerator / derivative(kernel(lam, s))
         slope = sp.solve(self.tilted_mean - mu_star, dG_star(-delta))[0]
         known = {G_star(s): 1 + delta / lam, dG_star(s): slope}
         return in_load(substitute(at_pole.xreplace(known), {s: -delta}))

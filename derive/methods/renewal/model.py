@@ -6,10 +6,10 @@ from functools import cached_property
 
 import sympy as sp
 
-from derive.core.domain import Domain
-from derive.core.model import Model
-from derive.core.parameters import measure
-from derive.core.quantity import Measure, Quantity
+from derive.domains.domain import Domain
+from derive.domains.parameters import measure
+from derive.formulas.model import Model
+from derive.formulas.quantity import Measure, Quantity
 from derive.methods.renewal.approximations import Approximation, Asymptotics
 from derive.methods.renewal.impatience import Impatience
 from derive.methods.renewal.matching import matching

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from derive.core.parameters import measure, positive, sequence
+from derive.domains.parameters import measure, positive, sequence
 
 lam, rho, u, K = map(positive, ("lam", "rho", "u", "K"))
 x, y = (sp.Symbol(name, nonnegative=True) for name in "xy")

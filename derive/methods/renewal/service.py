@@ -6,17 +6,17 @@ from typing import Any
 import sympy as sp
 from flint import ctx
 
-from derive.core.expressions import UNDEFINED, cases, substitute
-from derive.core.laws.law import Law
-from derive.core.parameters import LawSlot, Parameter, sequence
+from derive.algebra.expressions import UNDEFINED, cases, substitute
+from derive.domains.parameters import LawSlot, Parameter, sequence
+from derive.laws.law import Law
 from derive.methods.renewal import names
 from derive.methods.renewal.closed_forms import RATE, Radicals, closed_form
 from derive.methods.renewal.names import E_S, E_S2, G, G_e, G_star, dG_star, rho, u, x
 from derive.methods.renewal.transforms import reduced
+from numeric.certain.scalars import Number
 from numeric.renewal import function
 from numeric.renewal.largest_gap import largest_gap
 from numeric.renewal.overshoot import overshoot
-from numeric.scalars import Number
 
 _AT = sp.Dummy("x", real=True)
 _MORE = tuple(sp.Dummy(real=True) for _ in range(4))

@@ -6,15 +6,14 @@ from functools import cached_property
 
 import sympy as sp
 
-from derive.core.algebra.tidy import factored
-from derive.core.derivation import Identity, Step
-from derive.core.domain import Domain
-from derive.core.errors import DomainError
-from derive.core.expressions import cases, substitute
-from derive.core.laws.law import Law
-from derive.core.notation.display import Equation
-from derive.core.parameters import Condition, Parameter, size
-from derive.core.quantity import Quantity, Route, parts_of
+from derive.algebra.expressions import cases, substitute
+from derive.algebra.tidy import factored
+from derive.base.errors import DomainError
+from derive.domains.domain import Domain
+from derive.domains.parameters import Condition, Parameter, size
+from derive.formulas.derivation import Identity, Step
+from derive.formulas.quantity import Quantity, Route, parts_of
+from derive.laws.law import Law
 from derive.methods.renewal import names
 from derive.methods.renewal.closed_forms import (
     INDEX,
@@ -43,12 +42,27 @@ from derive.methods.renewal.names import (
 )
 from derive.methods.renewal.service import LAW
 from derive.methods.renewal.transforms import kernel, laplace
-from numeric.residues import InverseLaplace
+from derive.notation.display import Equation
+from numeric.transforms.residues import InverseLaplace
 
 _MOMENTS = Condition(E_S2 >= E_S**2, "a variance cannot be negative", goes_without_saying=True)
 
 
 class Renewal:
+    """Solves H(x) = 1 + the integral of H(x - y) lam (1 - G(y)) for y from 0 to x.
+
+    The Laplace transform turns the convolution into a product. The waiting time's tail and the
+    derivative of H obey equations with the same kernel, so they are written through H.
+
+    It inverts the transform only if that is rational or the service time is constant; other laws
+    get numbers from ``numeric.renewal``. See Bae and Kim, The Approximation for the Auxiliary
+    Renewal Function.
+
+    >>> from derive.methods.renewal.equations import ANY_LAW
+    >>> Renewal(ANY_LAW).mean_wait.body
+    E_S2*lam/(2*(1 - rho))
+    """
+
     def __init__(self, domain: Domain) -> None:
         given = domain.values.get(LAW.unknown)
         symbols = {

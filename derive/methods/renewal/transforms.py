@@ -5,15 +5,14 @@ from collections.abc import Iterator
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derive.core.algebra.cases import settled
-from derive.core.algebra.exponentials import terms_of
-from derive.core.algebra.facts import Facts
-from derive.core.algebra.integrals import elementary
-from derive.core.algebra.polynomials import Stuck, factors, normal, numerator_and_denominator
-from derive.core.errors import InputError
-from derive.core.expressions import BOUND, UNDEFINED, integral_over, rewrite, substitute
-from derive.core.implicit import Root
-from derive.core.parameters import positive, sequence
+from derive.algebra.cases import settled
+from derive.algebra.exponentials import terms_of
+from derive.algebra.expressions import BOUND, UNDEFINED, integral_over, rewrite, substitute
+from derive.algebra.facts import Facts
+from derive.algebra.implicit import Root
+from derive.algebra.integrals import elementary
+from derive.algebra.polynomials import Stuck, factors, normal, numerator_and_denominator
+from derive.domains.parameters import positive, sequence
 from derive.methods.renewal.names import (
     E_S,
     E_S2,
@@ -62,10 +61,7 @@ def laplace(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
         special = [part for part in varying if isinstance(part, AppliedUndef | sp.Integral)]
         if len(special) > 1:
             raise Stuck
-        try:
-            weights = terms_of(sp.Mul(*(part for part in varying if part not in special)), variable)
-        except InputError:
-            raise Stuck from None
+        weights = terms_of(sp.Mul(*(part for part in varying if part not in special)), variable)
         for coefficient, power, rate in weights:
             transform = _basic(special[0], variable) if special else 1 / s
             for _ in range(power):

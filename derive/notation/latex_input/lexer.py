@@ -6,9 +6,9 @@ from typing import Any
 
 from lark import Token
 
-from derive.core import limits
-from derive.core.notation.latex_input.names import Vocabulary, base
-from derive.core.notation.latex_input.source import Misread
+from derive.base import limits
+from derive.notation.latex_input.names import Vocabulary, base
+from derive.notation.latex_input.source import Misread
 
 _SKIPPED = re.compile(
     r"(?:\s|~|\\[,;:! ]|\\(?:left|right)\s*\.|\\hspace\*?\{[^{}]*\}"

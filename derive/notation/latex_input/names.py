@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from derive.core.errors import unknown
-from derive.core.notation.latex_input.source import Misread
-from derive.core.notation.names import GREEK, canonical
+from derive.base.errors import unknown
+from derive.notation.latex_input.source import Misread
+from derive.notation.names import GREEK, canonical
 
 _COMMANDS = {"lambda": "lam", **{name: name for name in GREEK.values()}} | {
     f"var{name}": name for name in ("epsilon", "phi", "rho", "theta")

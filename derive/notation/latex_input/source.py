@@ -2,8 +2,8 @@
 
 import re
 
-from derive.core import limits
-from derive.core.errors import InputError
+from derive.base import limits
+from derive.base.errors import InputError
 
 _TRIMMINGS = re.compile(
     r"\\\\(?!\[)(?=\s*&?\s*=)|(?<!\\)%.*|\$|(?<!\\)\\[][()]|\\(begin|end)\{(equation|align|aligned|eqnarray|split|gather|multline|displaymath)\*?\}"

@@ -10,10 +10,10 @@ from typing import Any
 from lark import Lark, Token, Transformer
 from lark.exceptions import UnexpectedToken
 
-from derive.core import limits
-from derive.core.notation.latex_input.lexer import Lexer
-from derive.core.notation.latex_input.names import Vocabulary, base
-from derive.core.notation.latex_input.source import Misread, sides, trimmed
+from derive.base import limits
+from derive.notation.latex_input.lexer import Lexer
+from derive.notation.latex_input.names import Vocabulary, base
+from derive.notation.latex_input.source import Misread, sides, trimmed
 
 _GRAMMAR = r"""
 ?start: body
@@ -234,9 +234,8 @@ class _Translator(Transformer[Token, _Piece]):
         *earlier, (last, condition) = rows = [part for part in parts if isinstance(part, tuple)]
         if condition is not None or any(when is None for _, when in earlier):
             raise Misread(last.position, "the last case, and only that, must be \\text{otherwise}")
-        text = "".join(
-            f"{value.bound(_SUM)} if {when.text} else " for value, when in earlier
-        ) + last.bound(_SUM)
+        guarded = (f"{value.bound(_SUM)} if {when.text} else " for value, when in earlier)
+        text = "".join(guarded) + last.bound(_SUM)
         return _made(f"({text})", _ATOM, parts[0].start_pos, *(x for row in rows for x in row if x))
 
     def several(self, parts: list[Any]) -> _Piece:

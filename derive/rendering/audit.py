@@ -4,9 +4,9 @@ import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor, as_completed
 
+from derive.base.progress import Progress
 from derive.checking.audit import audit_papers, paper_files
 from derive.checking.claims import require_time_limit
-from derive.core.progress import Progress
 from derive.rendering.section import Section
 from derive.rendering.verdicts import Part, joined, render_part
 

@@ -1,0 +1,3 @@
+"""One module a command. Each imports what it needs when it runs, so that help is quick."""
+
+__all__: list[str] = []

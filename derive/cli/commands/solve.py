@@ -1,0 +1,54 @@
+"""``derive solve``."""
+
+from typing import Annotated
+
+import typer
+
+from derive.base.errors import InputError
+from derive.cli.options import Format, Measures, ModelName, Output, values_of
+from derive.cli.output import Destination, Progress, mention
+
+
+def command(
+    name: ModelName,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME=VALUE]...", help="A parameter without a value stays a symbol."
+        ),
+    ] = None,
+    measures: Measures = None,
+    digits: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Correct significant digits, up to 10,000. By default 15, or as many as are certain.",
+        ),
+    ] = None,
+    steps: Annotated[bool, typer.Option("--steps", help="Show and check the derivation.")] = False,
+    output_format: Format = None,
+    output: Output = None,
+) -> None:
+    """Derive a model's measures, and evaluate those in which no symbol remains.
+
+    \b
+    Examples:
+      derive solve M/M/1
+      derive solve M/M/c c=10000 lam=9900 mu=1 -m P_wait --digits 50
+      derive solve balking-reneging N=10 c=2 b=1/n -m P_loss -m "P(3)"
+      derive solve machine-repair c=1 -m L --steps -o derivation.tex
+    """
+    destination = Destination(output, output_format)
+    from derive.base.progress import reporting_to
+    from derive.chains.model_file import model
+    from derive.formulas.formula import require_digits
+    from derive.rendering.solution import render_solution, solved
+
+    if digits is not None:
+        require_digits(digits)
+    if steps and destination.format == "csv":
+        raise InputError("CSV cannot hold the steps; choose another format")
+    with reporting_to(Progress("solving", quiet_seconds=5)):
+        found = solved(model(name, **values_of(assignments)), measures or [], digits, steps)
+    destination.write(render_solution(found, destination.format))
+    mention(found.notes)

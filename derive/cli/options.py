@@ -1,0 +1,49 @@
+"""The arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from derive.base.errors import InputError, quoted
+
+Format = Annotated[
+    str | None,
+    typer.Option(
+        "--format",
+        metavar="FORMAT",
+        help="text, json, latex, markdown or csv. By default, as FILE's ending says, or text.",
+    ),
+]
+Output = Annotated[
+    Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write the result to FILE.")
+]
+ModelName = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A name from `derive list`, or a model file.")
+]
+Measures = Annotated[
+    list[str] | None,
+    typer.Option(
+        "-m",
+        "--measure",
+        metavar="MEASURE",
+        help="Such as L or 'P(3)'; repeat for more. By default, the main ones.",
+    ),
+]
+TimeLimit = Annotated[
+    float, typer.Option(metavar="SECONDS", help="The time allowed for each claim.")
+]
+
+
+def values_of(words: list[str] | None) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for word in words or ():
+        name, mark, value = word.partition("=")
+        if not (mark and name.strip()):
+            raise InputError(
+                f"expected NAME=VALUE with no spaces, not {quoted(word)}; a measure goes after -m"
+            )
+        if name in values:
+            raise InputError(f"{name} is given twice")
+        values[name] = value
+    return values

@@ -1,0 +1,3 @@
+"""Parameters, the conditions on them, and the values given so far."""
+
+__all__: list[str] = []

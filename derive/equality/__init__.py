@@ -1,0 +1,3 @@
+"""Whether two expressions are equal on a domain: a counterexample, or a proof."""
+
+__all__: list[str] = []

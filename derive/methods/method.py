@@ -1,0 +1,123 @@
+"""What a method must offer to be chosen for a user's chain, and the structure that it looks at."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+from typing import Any, ClassVar
+
+import sympy as sp
+
+from derive.base.errors import InputError
+from derive.domains.domain import Domain
+from derive.domains.given import Given
+from derive.formulas.diagram import Diagram, line_diagram
+from derive.formulas.quantity import Measure, Quantity
+from derive.methods.one_variable import OneVariable, one_variable
+from derive.methods.transitions import Definition
+from numeric.simulation.engine import Rules
+from numeric.simulation.walk import Walk
+
+# Why a method does not apply, as the error that its user would get; None if it does apply.
+Objection = InputError | None
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """A chain, the ``means`` that are asked of it, and all the ``names`` that its author has taken."""
+
+    definition: Definition
+    means: Mapping[str, sp.Expr]
+    names: frozenset[str]
+
+    @cached_property
+    def unbounded(self) -> list[sp.Symbol]:
+        return [v.symbol for v in self.definition.variables if v.high is sp.oo]
+
+    @cached_property
+    def line(self) -> OneVariable | InputError:
+        """The chain as one variable with fixed steps, or why it is not that."""
+        try:
+            return one_variable(self.definition)
+        except InputError as reason:
+            return reason
+
+
+def objection_from(*requirements: Callable[[], object]) -> Objection:
+    """What the first requirement to fail has raised."""
+    try:
+        for require in requirements:
+            require()
+    except InputError as reason:
+        return reason
+    return None
+
+
+class Method(ABC):
+    """One method's view of one chain, with the values in ``domain``.
+
+    Only ``objection`` may be used where the method does not apply.
+    """
+
+    name: ClassVar[str]
+    is_shaped_by_values: ClassVar[bool] = False
+
+    def __init__(self, structure: Structure, domain: Domain) -> None:
+        self.structure, self.domain = structure, domain
+
+    @property
+    @abstractmethod
+    def objection(self) -> Objection:
+        """To the chain, whatever the measure."""
+
+    def objection_to(self, of: sp.Expr) -> Objection:
+        """To the stationary mean of that function of the state."""
+        return None
+
+    @property
+    @abstractmethod
+    def solution(self) -> Any:
+        """Its ``domain`` holds the conditions that the method needs."""
+
+    @property
+    @abstractmethod
+    def measures(self) -> tuple[Measure, ...]:
+        """Those that it gives unasked, such as P."""
+
+    @abstractmethod
+    def mean(self, symbol: sp.Symbol, meaning: str, of: sp.Expr) -> Quantity: ...
+
+    @abstractmethod
+    def rules(self, given: Given) -> Rules:
+        """For a simulation, with a statistic for each of the structure's means."""
+
+    @abstractmethod
+    def diagram(self, domain: Domain) -> Diagram: ...
+
+
+class LineMethod(Method):
+    """A method for one variable with fixed steps."""
+
+    @cached_property
+    def objection(self) -> Objection:
+        line = self.structure.line
+        return line if isinstance(line, InputError) else self._objection_to_line()
+
+    @abstractmethod
+    def _objection_to_line(self) -> Objection: ...
+
+    @property
+    def line(self) -> OneVariable:
+        assert isinstance(self.structure.line, OneVariable)
+        return self.structure.line
+
+    def rules(self, given: Given) -> Rules:
+        line = self.line
+        jumps = [(int(given(move.size)), given.by_state(move.rate)) for move in line.moves]
+        own = {name: given.by_state(line.in_n(of)) for name, of in self.structure.means.items()}
+        return Walk(jumps, own, last=inf if line.high is sp.oo else given(line.high))
+
+    def diagram(self, domain: Domain) -> Diagram:
+        jumps = [(move.size, move.rate) for move in self.line.moves]
+        return line_diagram(jumps, self.line.high, domain)

@@ -1,0 +1,3 @@
+"""Roots, Taylor coefficients and inverse Laplace transforms."""
+
+__all__: list[str] = []
