@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import derive
-from numeric.evaluator import evaluator
-from numeric.memo import forget_all
+from numeric.certain.evaluator import evaluator
+from numeric.certain.memo import forget_all
 
 from timing import report, seconds
 
