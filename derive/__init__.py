@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from derive.checking.claims import check, check_martingale
     from derive.checking.document import check_file
     from derive.checking.verdict import Verdict
-    from derive.equality.comparison import Counterexample
+    from derive.equality.search import Counterexample
     from derive.formulas.compiled import CompiledFormula
     from derive.formulas.derivation import Derivation, Step
     from derive.formulas.formula import Formula
@@ -115,7 +115,7 @@ _MODULES = {
     "checking.claims": ("check", "check_martingale"),
     "checking.document": ("check_file",),
     "checking.verdict": ("Verdict",),
-    "equality.comparison": ("Counterexample",),
+    "equality.search": ("Counterexample",),
     "formulas.compiled": ("CompiledFormula",),
     "formulas.derivation": ("Derivation", "Step"),
     "formulas.formula": ("Formula",),

@@ -6,18 +6,11 @@ from typing import TypeVar
 
 import sympy as sp
 
-from derive.algebra.expressions import cases, rebuilt
-from derive.algebra.facts import (
-    NONNEGATIVE,
-    NONPOSITIVE,
-    NONZERO,
-    RELATION_SIGNS,
-    ZERO,
-    Facts,
-    Split,
-)
+from derive.algebra.expressions import BINDING, cases, rebuilt
+from derive.algebra.facts import Facts, Split
 from derive.algebra.inequalities import as_row
 from derive.algebra.polynomials import DividesByZero, Stuck, normal
+from derive.algebra.signs import NONNEGATIVE, NONPOSITIVE, NONZERO, RELATION_SIGNS, ZERO
 
 Result = TypeVar("Result")
 Visit = Callable[[sp.Basic], sp.Basic]
@@ -138,3 +131,18 @@ def _cut(
     for end in ends:
         facts.decide(end, NONNEGATIVE)
     raise Stuck
+
+
+def unbranched(expr: sp.Basic, facts: Facts) -> sp.Basic:
+    """Like ``resolved``, but a branch that turns on a bound variable stays."""
+    free = expr.free_symbols
+
+    def visit(node: sp.Basic) -> sp.Basic:
+        deciding = [when for _, when in node.args] if isinstance(node, sp.Piecewise) else [node]
+        if isinstance(node, BRANCHING) and all(part.free_symbols <= free for part in deciding):
+            return branch(node, facts, visit)
+        if isinstance(node, BINDING) and node.limits[0][0] in free:
+            return node
+        return rebuilt(node, [visit(argument) for argument in node.args])
+
+    return visit(expr)

@@ -40,13 +40,37 @@ class Computed(sp.Function):
 
 
 class Binder(Computed):
-    """A node whose first argument is a function of BOUND."""
+    """A node whose first argument is a function of BOUND, followed by ``places`` - 1 others.
+
+    Where BOUND would be captured by a Binder inside it, one more argument names its variable.
+    """
 
     name: str
+    places: int
+
+    @classmethod
+    def binding(cls, body: sp.Expr, variable: sp.Dummy, *others: sp.Expr) -> sp.Expr:
+        """The node for a function of a fresh variable."""
+        inner = [node for node in body.atoms(Binder) if variable in node.args[0].free_symbols]
+        if not inner:
+            return cls(substitute(body, {variable: BOUND}), *others)
+        taken = {node.variable for node in body.atoms(Binder)}
+        spare = (sp.Symbol(f"_w{number or ''}", real=True) for number in count())
+        own = next(symbol for symbol in spare if symbol not in taken)
+        return cls(substitute(body, {variable: own}), *others, own)
+
+    @property
+    def variable(self) -> sp.Symbol:
+        return self.args[-1] if len(self.args) > self.places else BOUND
+
+    @property
+    def operands(self) -> tuple[sp.Expr, ...]:
+        return self.args[: self.places]
 
     @property
     def free_symbols(self) -> set[sp.Symbol]:
-        return set().union(*(argument.free_symbols for argument in self.args)) - {BOUND}
+        body, *others = self.operands
+        return (body.free_symbols - {self.variable}).union(*(x.free_symbols for x in others))
 
 
 def _evaluated(expr: sp.Expr, bits: int) -> sp.Float | None:
@@ -107,6 +131,11 @@ def rebuilt(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
         return ranged(node.func, args[0], *args[1])
     if isinstance(node, sp.Piecewise):
         return cases([pair.args for pair in args])
+    if node.is_Relational or isinstance(node, sp.Min | sp.Max):
+        try:
+            return node.func(*args)
+        except (TypeError, ValueError):  # SymPy refuses to order what is not a real number
+            return node.func(sp.nan, 0, evaluate=False) if node.is_Relational else sp.nan
     return _pair(*args) if isinstance(node, ExprCondPair) else node.func(*args)
 
 
@@ -140,6 +169,10 @@ def substitute(expr: sp.Basic, values: Mapping[Any, Any]) -> sp.Basic:
     def replace_inside(node: sp.Basic) -> sp.Basic:
         if isinstance(node, sp.Piecewise):
             return _cases(node, visit)
+        if isinstance(node, Binder) and node.variable in values:
+            outer = {old: new for old, new in values.items() if old != node.variable}
+            body, others = substitute(node.args[0], outer), map(visit, node.operands[1:])
+            return rebuilt(node, [body, *others, *node.args[node.places :]])
         args = [visit(argument) for argument in node.args]
         if isinstance(node, AppliedUndef) and node.func in values:
             return applied(values[node.func], *args)
@@ -162,6 +195,7 @@ def substitute(expr: sp.Basic, values: Mapping[Any, Any]) -> sp.Basic:
     return restore(result) if held else result
 
 
+@lru_cache(maxsize=4096)
 def applied(function: sp.Lambda, *arguments: sp.Expr) -> sp.Expr:
     return substitute(function.expr, dict(zip(function.variables, arguments, strict=True)))
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -10,19 +9,17 @@ from sympy.core.function import AppliedUndef
 from derive.algebra import inequalities
 from derive.algebra.inequalities import Row, as_row, feasible, opposite, shifted
 from derive.algebra.polynomials import Stuck, factors, is_arithmetic, leaves, normal
-
-Signs = frozenset[int]
-
-ANY, POSITIVE, NEGATIVE, ZERO = (frozenset(s) for s in ({-1, 0, 1}, {1}, {-1}, {0}))
-NONNEGATIVE, NONPOSITIVE, NONZERO = POSITIVE | ZERO, NEGATIVE | ZERO, POSITIVE | NEGATIVE
-RELATION_SIGNS = {
-    ">": POSITIVE,
-    ">=": NONNEGATIVE,
-    "<": NEGATIVE,
-    "<=": NONPOSITIVE,
-    "==": ZERO,
-    "!=": NONZERO,
-}
+from derive.algebra.signs import (
+    NEGATIVE,
+    NONNEGATIVE,
+    NONZERO,
+    POSITIVE,
+    RELATION_SIGNS,
+    ZERO,
+    Signs,
+    product_signs,
+    signs_of,
+)
 
 
 class Split(Exception):
@@ -55,11 +52,11 @@ class Facts:
             return self.knowing(form, signs)
         factor = open_factors[0][0]
         others = [self.signs(other) for other, times in found if other != factor and times % 2]
-        signs = _product([signs, self.signs(constant), *others])
+        signs = product_signs([signs, self.signs(constant), *others])
         return self.assuming(factor, signs) if as_row(factor) else self.knowing(factor, signs)
 
     def knowing(self, form: sp.Expr, signs: Signs) -> "Facts":
-        both = {(form, signs), (normal(-form), _product([signs, NEGATIVE]))}
+        both = {(form, signs), (normal(-form), product_signs([signs, NEGATIVE]))}
         return replace(self, known=self.known | both)
 
     def given(self, conditions: Iterable[sp.Basic]) -> "Facts":
@@ -80,7 +77,7 @@ class Facts:
 
     def signs(self, expr: sp.Expr) -> Signs:
         """The signs that ``expr`` may have wherever it is defined."""
-        return _signs(self, expr)
+        return signs_of(self, expr)
 
     def decide(self, form: sp.Expr, signs: Signs, tie: tuple[sp.Expr, ...] = ()) -> bool:
         """Whether the sign of ``form`` is among ``signs``; raises Split if it may go either way."""
@@ -150,82 +147,3 @@ class Facts:
 
 def _elimination_order(symbol: sp.Symbol) -> tuple[bool, str]:
     return bool(symbol.is_positive), symbol.name
-
-
-def _product(sign_sets: Iterable[Signs]) -> Signs:
-    result = POSITIVE
-    for signs in sign_sets:
-        result = frozenset(left * right for left in result for right in signs)
-    return result
-
-
-def _sum(sign_sets: list[Signs]) -> Signs:
-    for side, strict in ((NONNEGATIVE, POSITIVE), (NONPOSITIVE, NEGATIVE)):
-        if all(signs <= side for signs in sign_sets):
-            return strict if strict in sign_sets else frozenset().union(*sign_sets)
-    return ANY
-
-
-@lru_cache(maxsize=65536)
-def _signs(facts: Facts, expr: sp.Expr) -> Signs:
-    if expr.is_Rational:
-        return frozenset({int(sp.sign(expr))})
-    try:
-        expr = normal(expr)
-        signs = _computed_signs(facts, expr)
-    except Stuck:
-        return ANY
-    return signs.intersection(*(known for form, known in facts.known if form == expr))
-
-
-def _computed_signs(facts: Facts, expr: sp.Expr) -> Signs:
-    if (row := as_row(expr)) is not None:
-        tests = {1: [shifted(row, -1)], 0: [row, opposite(row)], -1: [shifted(opposite(row), -1)]}
-        return frozenset(s for s, rows in tests.items() if feasible(facts.rows.union(rows)))
-    if not is_arithmetic(expr):
-        return _leaf_signs(facts, expr)
-    constant, found = factors(expr)
-    if found == [(expr, 1)]:
-        return _polynomial_signs(facts, expr)
-    powers = [_power_signs(facts.signs(factor), times) for factor, times in found]
-    return _product([facts.signs(constant), *powers])
-
-
-def _power_signs(signs: Signs, exponent: int) -> Signs:
-    signs = signs - ZERO if exponent < 0 and signs != ZERO else signs
-    return frozenset(sign ** abs(exponent) for sign in signs)
-
-
-def _polynomial_signs(facts: Facts, expr: sp.Expr) -> Signs:
-    """Groups the terms by their real factors, so that c + (n - c)*beta is seen to be positive."""
-    groups: dict[sp.Expr, sp.Expr] = {}
-    for term in sp.Add.make_args(expr):
-        whole = [
-            f
-            for f in sp.Mul.make_args(term)
-            if f.is_Rational or (f.is_integer and f.as_base_exp()[0].is_Symbol)
-        ]
-        key = term / sp.Mul(*whole)
-        groups[key] = groups.get(key, 0) + sp.Mul(*whole)
-    if len(groups) > 1:
-        signs = _sum([_product([facts.signs(k), facts.signs(v)]) for k, v in groups.items()])
-    else:
-        signs = _sum([facts.signs(term) for term in expr.args]) if expr.is_Add else ANY
-    if signs == ANY and expr.is_number:
-        return POSITIVE if expr.is_positive else NEGATIVE if expr.is_negative else ANY
-    return signs
-
-
-def _leaf_signs(facts: Facts, expr: sp.Expr) -> Signs:
-    if isinstance(expr, sp.exp) or expr in (sp.E, sp.pi):
-        return POSITIVE
-    if expr.is_Pow:
-        base = facts.signs(expr.base)
-        return POSITIVE if base == POSITIVE else NONNEGATIVE if base <= NONNEGATIVE else ANY
-    if isinstance(expr, sp.factorial):
-        return POSITIVE if facts.signs(expr.args[0] + 1) == POSITIVE else ANY
-    if isinstance(expr, sp.log):
-        return facts.signs(expr.args[0] - 1)
-    if expr.is_Symbol or isinstance(expr, AppliedUndef):
-        return POSITIVE if expr.is_positive else NONNEGATIVE if expr.is_nonnegative else ANY
-    return ANY

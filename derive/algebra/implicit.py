@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy as sp
 
-from derive.algebra.expressions import BOUND, Binder, rewrite
+from derive.algebra.expressions import Binder, rewrite
 from derive.algebra.polynomials import Stuck, coefficients, normal, numerator_and_denominator
 from derive.algebra.telescoping import value
 from derive.algebra.tidy import factored
@@ -21,22 +21,25 @@ _COEFFICIENTS_WRITTEN_OUT = 6
 class Root(Binder):
     """Root(f, low, high): where f changes sign between the two, as a function of BOUND."""
 
-    name = "root"
+    name, places = "root", 3
 
     def enclose(self, value_of: ValueOf) -> Number:
-        equation, low, high = self.args
+        equation, low, high = self.operands
         end = None if high is sp.oo else value_of(high)
-        return roots.root_between(lambda z: value_of(equation, {BOUND: z}), value_of(low), end)
+        return roots.root_between(
+            lambda z: value_of(equation, {self.variable: z}), value_of(low), end
+        )
 
     def written_out(self) -> sp.Expr:
         """In radicals, if at most a quadratic is left once the roots at the ends are removed.
 
         The methods ask only for the largest root, or for the smallest positive one of several.
         """
-        equation, low, high = self.args
-        parts = coefficients(sp.numer(sp.together(equation)), BOUND)
+        equation, low, high = self.operands
+        z = self.variable
+        parts = coefficients(sp.numer(sp.together(equation)), z)
         while parts is not None and len(parts) > 2 and normal(value(parts, low)) == 0:
-            parts = coefficients(value(parts, BOUND) / (BOUND - low), BOUND)
+            parts = coefficients(value(parts, z) / (z - low), z)
         if parts is None or len(parts) not in (2, 3):
             return self
         if len(parts) == 2:
@@ -53,41 +56,41 @@ class Root(Binder):
 class Coefficient(Binder):
     """Coefficient(f, n): that of the n-th power of BOUND in the Taylor series of f."""
 
-    name = "coefficient"
+    name, places = "coefficient", 2
 
     def enclose(self, value_of: ValueOf) -> Number:
         index = as_integer(value_of(self.args[1]))
         if index is None:
             raise Undefined("a coefficient's index is not a whole number")
         return power_series.coefficient(
-            *power_series.as_quotient(self.args[0], BOUND, value_of), index
+            *power_series.as_quotient(self.args[0], self.variable, value_of), index
         )
 
     def written_out(self) -> sp.Expr:
-        function, index = self.args
+        function, index = self.operands
         if not index.is_Integer or not 0 <= index <= _COEFFICIENTS_WRITTEN_OUT:
             return self
-        found = taylor(function, BOUND, int(index) + 1)
+        found = taylor(function, self.variable, int(index) + 1)
         return self if found is None else factored(found[-1])
 
 
 class Residues(Binder):
     """Residues(f, x): the sum, over the poles of a rational f, of those of f exp(BOUND x)."""
 
-    name = "residues"
+    name, places = "residues", 2
 
     def enclose(self, value_of: ValueOf) -> Number:
-        top, bottom = power_series.as_quotient(self.args[0], BOUND, value_of)
+        top, bottom = power_series.as_quotient(self.args[0], self.variable, value_of)
         return residues.inverse_laplace(top, bottom, value_of(self.args[1]))
 
 
 class Abscissa(Binder):
     """Abscissa(f): the largest real part among the roots of a polynomial."""
 
-    name = "abscissa"
+    name, places = "abscissa", 1
 
     def enclose(self, value_of: ValueOf) -> Number:
-        return residues.abscissa(power_series.as_quotient(self.args[0], BOUND, value_of)[0])
+        return residues.abscissa(power_series.as_quotient(self.args[0], self.variable, value_of)[0])
 
 
 class InnerFactor(sp.Function):

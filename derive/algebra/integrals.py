@@ -1,4 +1,4 @@
-"""Closes integrals whose integrands are, piece by piece, polynomials times exponentials."""
+"""Closes integrals whose integrands are, piece by piece, polynomials or powers times exponentials."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -7,6 +7,7 @@ import sympy as sp
 
 from derive.algebra.exponentials import terms_of
 from derive.algebra.expressions import cases, rewrite, substitute
+from derive.algebra.gamma_integrals import through_gamma
 from derive.algebra.polynomials import Stuck, coefficients
 from derive.algebra.tidy import is_rational_function
 
@@ -57,7 +58,10 @@ def _by_pieces(
         for relation in condition.atoms(sp.core.relational.Relational)
     }
     if not conditions:
-        return elementary(integrand, variable, low, high)
+        try:
+            return elementary(integrand, variable, low, high)
+        except Stuck:
+            return through_gamma(integrand, variable, low, high)
     if not splits or not sp.Tuple(*conditions).free_symbols <= integrand.free_symbols:
         raise Stuck
     relation = min(conditions, key=sp.default_sort_key)

@@ -6,9 +6,10 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from derive.algebra.expressions import ranged
-from derive.algebra.facts import NEGATIVE, POSITIVE, Facts, Split
+from derive.algebra.facts import Facts, Split
 from derive.algebra.inequalities import as_row
 from derive.algebra.polynomials import Factors, Stuck, coefficients, normal
+from derive.algebra.signs import NEGATIVE, POSITIVE
 from derive.algebra.special import POSITION, Gamma, Prefix, at
 from derive.algebra.telescoping import polynomial_sum
 

@@ -2,20 +2,54 @@
 
 import ctypes
 import threading
+import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TypeVar
 
 Result = TypeVar("Result")
 
-_REPEAT_SECONDS = 0.2
+_LOOK_SECONDS, _REPEAT_SECONDS = 0.01, 0.2
 
 
 class _TimeUp(BaseException):
     """Not an Exception, so that no handler inside SymPy swallows it."""
 
 
-def _interrupt(thread: int, exception: type[BaseException]) -> None:
-    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(exception))
+@dataclass
+class _Limit:
+    deadline: float
+    time_up: type[BaseException]  # a class of its own, so that limits can nest
+
+
+class _Watch:
+    """One thread watches all the nested limits of another.
+
+    Starting a thread under a limit could hang: an interruption may strike the new thread instead.
+    """
+
+    def __init__(self) -> None:
+        self.limits: list[_Limit] = []
+        self.lock, self.is_over = threading.Lock(), False
+        self._worker = ctypes.c_ulong(threading.get_ident())
+
+    def run(self) -> None:
+        while not self.is_over:
+            time.sleep(_LOOK_SECONDS)
+            with self.lock:
+                passed = [limit for limit in self.limits if limit.deadline <= time.monotonic()]
+                if passed:
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                        self._worker, ctypes.py_object(passed[0].time_up)
+                    )
+            time.sleep(_REPEAT_SECONDS * (bool(passed) and self._is_still_on(passed[0])))
+
+    def _is_still_on(self, limit: _Limit) -> bool:
+        time.sleep(_LOOK_SECONDS)
+        return any(other is limit for other in self.limits)
+
+
+_watches = threading.local()
 
 
 def within(seconds: float, work: Callable[[], Result]) -> Result:
@@ -25,26 +59,23 @@ def within(seconds: float, work: Callable[[], Result]) -> Result:
     """
     if seconds <= 0:
         raise TimeoutError
-    worker, finished, lock = threading.get_ident(), threading.Event(), threading.Lock()
-    running = [True]
-    time_up = type("TimeUp", (_TimeUp,), {})  # its own class, so that limits can nest
-
-    def watch() -> None:
-        pause = min(seconds, threading.TIMEOUT_MAX)
-        while not finished.wait(pause):
-            with lock:
-                if not running[0]:
-                    return
-                _interrupt(worker, time_up)
-            pause = _REPEAT_SECONDS
-
+    watch = getattr(_watches, "current", None)
+    if watch is None or not watch.limits:
+        watch = _watches.current = _Watch()
+        threading.Thread(target=watch.run, daemon=True).start()
+    limit, depth = (
+        _Limit(time.monotonic() + seconds, type("TimeUp", (_TimeUp,), {})),
+        len(watch.limits),
+    )
     try:
         try:
-            threading.Thread(target=watch, daemon=True).start()
+            watch.limits.append(limit)
             return work()
         finally:
-            running[0] = False
-            with lock:  # an interruption that is under way arrives here, inside the handler
-                finished.set()
-    except time_up:  # type: ignore[misc]
+            del watch.limits[depth:]
+            with watch.lock:  # an interruption that is under way arrives here, inside the handler
+                watch.is_over = not depth
+    except limit.time_up:
+        del watch.limits[depth:]
+        watch.is_over = not depth
         raise TimeoutError from None

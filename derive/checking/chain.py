@@ -3,27 +3,56 @@
 Expression 0 is the measure itself.
 """
 
+import time
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
+from derive.algebra.obligations import Ledger
 from derive.domains.domain import Domain
-from derive.equality.comparison import Comparison, compare
+from derive.equality.comparison import Comparison, Effort, compare
 
 MOST_LINKS = 100
 
 
+@dataclass(frozen=True)
+class Term:
+    """One expression of a chain. The last field is as for ``compare``."""
+
+    expr: sp.Expr
+    text: str
+    ledger: Ledger = field(default_factory=Ledger)
+    continuous: sp.Expr | None = None
+
+
 def compare_chain(
-    chain: Sequence[sp.Expr], texts: Sequence[str], domain: Domain, seconds: float
+    chain: Sequence[Term], domain: Domain, seconds: float, effort: Effort = "extremes"
 ) -> Comparison:
-    if len(chain) == 2:
-        return compare(chain[1], chain[0], domain, seconds)
+    """The time is for the whole chain. A link may use half of what is left, and the last all of it."""
+    deadline, links = time.monotonic() + seconds, len(chain) - 1
+
+    def judged(link: int, allowed: float) -> Comparison:
+        left, right = chain[link : link + 2]
+        return compare(
+            right.expr,
+            left.expr,
+            domain,
+            allowed,
+            right.ledger,
+            effort=effort,
+            continuous=right.continuous,
+        )
+
+    if links == 1:
+        return judged(0, seconds)
     weakest = Comparison("proved", "every link reduces to zero symbolically")
-    for link in range(len(chain) - 1):
-        result = compare(chain[link + 1], chain[link], domain, seconds)
+    for link in range(links):
+        result = judged(link, max(deadline - time.monotonic(), 0) / min(links - link, 2))
         outcome = "fails" if result.outcome == "refuted" else f"is only {result.outcome}"
-        reason = f"link {link}, {texts[link]} = {texts[link + 1]}, {outcome}: {result.reason}"
+        reason = (
+            f"link {link}, {chain[link].text} = {chain[link + 1].text}, {outcome}: {result.reason}"
+        )
         if result.outcome == "refuted":
             return replace(result, reason=reason, link=link)
         if result.outcome not in ("proved", weakest.outcome) and weakest.outcome != "undecided":

@@ -1,22 +1,25 @@
 """Judges one claim: a formula, a printed value, or that an expression is a martingale."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
 import sympy as sp
 
-from derive.base.errors import InputError, located
+from derive.algebra.expressions import Computed
+from derive.algebra.obligations import Ledger
+from derive.base.errors import DomainError, InputError, located
 from derive.base.limits import DEFAULT_TIME_LIMIT
 from derive.base.timeout import within
-from derive.checking.chain import MOST_LINKS, compare_chain
+from derive.checking.chain import MOST_LINKS, Term, compare_chain
 from derive.checking.notation import Definition, Notation, as_written, definition
+from derive.checking.parts import parts_that_hold
 from derive.checking.printed_value import compare_printed, printed_value
 from derive.checking.verdict import Context, Verdict
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Value
-from derive.equality.comparison import Comparison, compare_with_no_value
+from derive.equality.comparison import Comparison, compare_with_no_value, has_a_point
 from derive.formulas.binding import bind
 from derive.formulas.formula import Formula, result_of
 from derive.formulas.instance import Instance
@@ -28,6 +31,7 @@ from derive.notation.latex_input.source import is_latex
 from derive.notation.latex_input.translation import from_latex
 from derive.notation.plain import plain
 from derive.notation.reader import read_condition, read_expression
+from derive.proving.prover import prove_zero
 
 _SECONDS_TO_READ = 20
 
@@ -46,6 +50,7 @@ class Question:
     is_martingale: bool = False
     read_as: tuple[str, ...] = ()
     typeset: Callable[[], list[sp.Expr]] = list
+    chain: tuple[Term, ...] = ()
 
     def verdict(
         self,
@@ -55,6 +60,8 @@ class Question:
         notation: tuple[tuple[str, str], ...] = (),
     ) -> Verdict:
         found = self.judge(seconds)
+        may_hold_in_part = found.outcome == "refuted" and self.chain
+        parts = partial(parts_that_hold, self.chain, self.result.instance, self.domain, seconds)
         return Verdict(
             verdict=found.outcome,
             reason=found.reason,
@@ -68,7 +75,12 @@ class Question:
             label=label,
             note=note,
             _context=Context(
-                self.typeset, notation, self.is_martingale, self.claimed is None, self.narrowed_to
+                self.typeset,
+                notation,
+                self.is_martingale,
+                self.claimed is None,
+                self.narrowed_to,
+                parts if may_hold_in_part else tuple,
             ),
         )
 
@@ -117,31 +129,57 @@ def _in_plain_syntax(result: Result, source: Value, notation: Notation) -> list[
     return found
 
 
-def _read(source: Value, notation: Notation) -> sp.Expr:
+def _read(source: Value, notation: Notation, ledger: Ledger) -> tuple[sp.Expr, Ledger]:
     try:
-        return within(_SECONDS_TO_READ, lambda: read_expression(source, notation))
+        with ledger.apart() as own:
+            return within(
+                _SECONDS_TO_READ, lambda: read_expression(source, notation, ledger=ledger)
+            ), own
     except TimeoutError:
         raise InputError("the expression is too large once its names are written out") from None
+
+
+def _narrowed(result: Result, names: Names, notation: Notation, when: Value) -> Domain:
+    """Where the measure has a meaning and ``when`` holds."""
+    with located("when"):
+        stated = sp.true if when is None else read_condition(when, notation)
+    support = result.placed(result.quantity.support)
+    if result.domain.specialised(support) == sp.false:
+        support = sp.true  # such as P(7) with room for 5
+    conditions = [
+        Condition(x, goes_without_saying=x.has(Computed)) for x in sp.And.make_args(support)
+    ]
+    conditions += map(Condition, sp.And.make_args(stated))
+    domain = names.domain.extended(conditions=conditions)
+    if stated == sp.false or (when is not None and domain.free and _is_empty(domain)):
+        raise DomainError(
+            f"when: no admissible point meets {when if isinstance(when, str) else plain(stated)}"
+        )
+    return domain.validated()
+
+
+def _is_empty(domain: Domain) -> bool:
+    with suppress(TimeoutError):
+        return within(
+            DEFAULT_TIME_LIMIT,
+            lambda: not has_a_point(domain) and prove_zero(sp.S.One, domain.assumptions),
+        )
+    return False
 
 
 def formula_question(
     result: Result, source: Value, when: Value, definitions: Sequence[Definition]
 ) -> Question:
     names = Names(result.instance, result.domain)
-    notation = Notation(names.meanings, definitions)
-    sources, chain = _in_plain_syntax(result, source, notation), []
+    ledger = Ledger(rarely_zero=names.rarely_zero)
+    notation = Notation(names.meanings, definitions, ledger)
+    sources, chain, ledgers = _in_plain_syntax(result, source, notation), [], []
     for number, part in enumerate(sources, start=1):
         with located(f"expression {number}") if len(sources) > 1 else nullcontext():
-            chain.append(_read(part, notation))
-    claimed = chain[-1]
-    narrowing = [result.placed(result.quantity.support)]
-    if when is not None:
-        with located("when"):
-            narrowing.append(read_condition(when, notation))
-    parts = [part for condition in narrowing for part in sp.And.make_args(condition)]
-    if result.domain.specialised(narrowing[0]) == sp.false:
-        parts = parts[len(sp.And.make_args(narrowing[0])) :]  # such as P(7) with room for 5
-    domain = names.domain.extended(conditions=map(Condition, parts)).validated()
+            expr, owed = _read(part, notation, ledger)
+        chain.append(expr)
+        ledgers.append(owed)
+    claimed, domain = chain[-1], _narrowed(result, names, notation, when)
     texts = [
         " ".join(x.split()) if isinstance(x, str) else plain(read)
         for x, read in zip(sources, chain, strict=True)
@@ -152,8 +190,10 @@ def formula_question(
         if all(isinstance(x, str) for x in given)
         else " = ".join(texts)
     )
-    judge = partial(compare_chain, [result.general, *chain], [result.name, *texts], domain)
+    terms: tuple[Term, ...] = (Term(result.general, result.name), *map(Term, chain, texts, ledgers))
+    judge = partial(compare_chain, terms, domain)
     if result.quantity.no_value:
+        terms = ()
         judge = partial(compare_with_no_value, claimed, result.quantity.no_value, domain)
     added = [c for c in names.domain.open_conditions if c not in result.domain.conditions]
     narrowed_to = tuple(
@@ -169,6 +209,7 @@ def formula_question(
         claimed,
         read_as=tuple(texts),
         typeset=partial(as_written, texts, notation),
+        chain=terms,
     )
 
 
@@ -191,10 +232,16 @@ def martingale_question(
     definitions: Sequence[Definition],
     at: Mapping[str, Value],
 ) -> Question:
-    drift = drift_of(process, source, lambda base: Notation(base, definitions))
+    ledger = Ledger()
+    function, drift = drift_of(
+        process, source, lambda base: Notation(base, definitions, ledger), ledger
+    )
     question = formula_question(drift.narrowed(bind(drift.domain, at)), "0", when, definitions)
+    chain = (question.chain[0], Term(sp.S.Zero, "0", ledger, function))
     return replace(
         question,
+        judge=partial(compare_chain, chain, question.domain),
+        chain=(),
         written=" ".join(str(source).split()),
         is_martingale=True,
         read_as=(),

@@ -96,7 +96,9 @@ class Document:
             return verdict
         follows = argument is stated or (
             stated.claimed is not None
-            and compare(stated.claimed, argument.claimed, argument.domain, seconds).outcome
+            and compare(
+                stated.claimed, argument.claimed, argument.domain, seconds, effort="proof"
+            ).outcome
             == "proved"
         )
         via = self._contents.claims[place].via

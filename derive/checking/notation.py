@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 
 from derive.algebra.expressions import substitute
+from derive.algebra.obligations import Ledger
 from derive.base.errors import InputError, located, quoted, unknown
 from derive.base.limits import DEEPEST_NESTING
 from derive.formulas.scope import with_arity
@@ -45,10 +46,16 @@ class Notation(Mapping[str, Any]):
     So mu = "1/mu" gives the author's mu in terms of ours, and from there on mu is the author's.
     """
 
-    def __init__(self, base: Mapping[str, Any], definitions: Sequence[Definition]) -> None:
+    def __init__(
+        self,
+        base: Mapping[str, Any],
+        definitions: Sequence[Definition],
+        ledger: Ledger | None = None,
+    ) -> None:
         self._base, self._definitions = base, definitions
+        self._ledger = Ledger() if ledger is None else ledger
         self._reading: list[int] = []
-        self._values: dict[tuple[Any, ...], sp.Expr] = {}
+        self._values: dict[tuple[Any, ...], tuple[sp.Expr, Ledger]] = {}
         self.used: set[str] = set()
 
     def __iter__(self) -> Iterator[str]:
@@ -82,10 +89,12 @@ class Notation(Mapping[str, Any]):
                 raise unknown("parameter", min(wrong), symbols)
             self.used.add(entry.name)
             if (place, *arguments) not in self._values:
-                self._values[place, *arguments] = self._read(place, arguments)
-            return substitute(
-                self._values[place, *arguments], {symbols[name]: x for name, x in changes.items()}
-            )
+                with self._ledger.apart() as own:
+                    self._values[place, *arguments] = self._read(place, arguments), own
+            expr, owed = self._values[place, *arguments]
+            moved = {symbols[name]: x for name, x in changes.items()}
+            self._ledger.include(owed, moved)
+            return substitute(expr, moved)
 
         return with_arity(value, len(entry.arguments))
 
@@ -102,7 +111,7 @@ class Notation(Mapping[str, Any]):
                 source = (
                     from_latex(entry.source, names)[-1] if is_latex(entry.source) else entry.source
                 )
-                return read_expression(source, names)
+                return read_expression(source, names, ledger=self._ledger)
         finally:
             self._reading.pop()
 

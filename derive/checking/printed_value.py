@@ -10,7 +10,8 @@ from derive.base.errors import InputError, quoted
 from derive.base.limits import MOST_DIGITS
 from derive.base.timeout import within
 from derive.domains.domain import Domain
-from derive.equality.comparison import Comparison, Counterexample
+from derive.equality.comparison import Comparison
+from derive.equality.search import Counterexample
 from derive.notation.arithmetic import decimal
 from numeric.certain.digits import settled, to_digits
 from numeric.certain.evaluator import exact

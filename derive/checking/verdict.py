@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import sympy as sp
 
 from derive.domains.parameters import listing
-from derive.equality.comparison import Counterexample, Outcome
+from derive.equality.comparison import Outcome
+from derive.equality.search import UNDEFINED_VALUE, Counterexample
 from derive.formulas.formula import Formula, result_of
 from derive.notation.display import Equation, markdown_display, text_equation
 from derive.notation.prose import markdown_escaped, paragraph
@@ -25,6 +27,7 @@ class Context:
     is_printed_value: bool = False
     # Conditions that the claim did not state, but that the measures it uses need.
     narrowed_to: tuple[str, ...] = ()
+    parts_that_hold: Callable[[], tuple[str, ...]] = tuple
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +64,11 @@ class Verdict:
     def derived(self) -> str:
         """The right formula, in the plain syntax."""
         return result_of(self.formula).plain
+
+    @cached_property
+    def holds_for(self) -> tuple[str, ...]:
+        """The natural parts of the domain on which a refuted claim is proved, such as "n >= 1"."""
+        return self._context.parts_that_hold()
 
     def __bool__(self) -> bool:
         return self.verdict == "proved"
@@ -100,21 +108,28 @@ class Account:
     def correction(self) -> str:
         return "Its drift:" if self.context.is_martingale else "The right formula:"
 
+    def _evidence(self, found: Counterexample) -> str:
+        where = f"At {listing(found.at)} the" if found.at else "The"
+        is_missing, cause = found.claimed == UNDEFINED_VALUE, self.claim.reason.rpartition(": ")[2]
+        if self.context.is_martingale and is_missing:
+            return f"{where} expression has no value ({cause}), and no limit: it jumps or blows up."
+        if self.context.is_martingale:
+            return f"{where} drift is {found.derived}, not 0."
+        if self.claim.link is not None:
+            right = "has no value" if is_missing else f"is {found.claimed}"
+            return f"{where} left side is {found.derived}, but the right side {right}."
+        claim = f"has no value ({cause})" if is_missing else f"gives {found.claimed}"
+        return f"{where} claim {claim}, but the true value is {found.derived}."
+
     @property
     def findings(self) -> list[str]:
         """Sentences that say why the verdict is what it is."""
         sentences = [reason := f"{self.claim.reason[0].upper()}{self.claim.reason[1:]}."]
         if (found := self.claim.counterexample) is not None:
-            where = f"At {listing(found.at)} the" if found.at else "The"
-            values = f"claim gives {found.claimed}, but the true value is {found.derived}"
-            sentences = [
-                f"{where} {f'drift is {found.derived}, not 0' if self.context.is_martingale else values}."
-            ]
-            if self.claim.link is not None:
-                sides = f"left side is {found.derived}, but the right side is {found.claimed}"
-                sentences = [reason, f"{where} {sides}."]
-            if self.result.quantity.no_value:
-                sentences.append(reason)
+            sentences = [reason] * (self.claim.link is not None) + [self._evidence(found)]
+            sentences += [reason] * bool(self.result.quantity.no_value)
+        if parts := self.claim.holds_for:
+            sentences.append(f"It does hold, with proof, for {', and for '.join(parts)}.")
         if self.context.narrowed_to and self.claim.verdict != "refuted":
             sentences.append(
                 f"The claim has a meaning only where {' and '.join(self.context.narrowed_to)}."

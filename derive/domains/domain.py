@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any
 
 import sympy as sp
@@ -115,7 +115,7 @@ class Domain:
 
     def specialised(self, expr: sp.Basic) -> sp.Basic:
         """``expr`` with every given value in place."""
-        return self._substituted(expr, _spelt_out, self.values)
+        return _substituted(expr, _spelt_out, self.values)
 
     def shown(self, expr: sp.Basic) -> sp.Basic:
         """``expr`` with the given values in place, but a law's moments still by name."""
@@ -124,27 +124,12 @@ class Domain:
             for u, v in self.values.items()
             if u not in self.facets or not isinstance(u, sp.Symbol)
         }
-        return self._substituted(expr, _spelt_out, values)
+        return _substituted(expr, _spelt_out, values)
 
     def evaluable(self, expr: sp.Basic) -> sp.Basic:
         """``expr`` in the symbols and lists that ``point`` supplies, and the free parameters."""
         symbolic = {u: value for u, value in self.values.items() if u not in self.numbers}
-        return self._substituted(expr, _from_zero, symbolic)
-
-    def _substituted(
-        self, expr: sp.Basic, of_list: Callable[[Any, Listed], sp.Lambda], values: Mapping[Any, Any]
-    ) -> sp.Basic:
-        present = unknowns_in(expr)
-        functions = {
-            u: of_list(u, value) if isinstance(value, Listed) else value
-            for u, value in values.items()
-            if u in present and not isinstance(u, sp.Symbol)
-        }
-        expr = substitute(expr, functions) if functions else expr
-        symbols = {
-            u: values[u] for u in unknowns_in(expr) & values.keys() if isinstance(u, sp.Symbol)
-        }
-        return substitute(expr, symbols) if symbols else expr
+        return _substituted(expr, _from_zero, symbolic)
 
     def point(self) -> dict[Any, Any]:
         """The given numbers and functions at the working precision."""
@@ -168,6 +153,11 @@ class Domain:
             )
         return self._bodies[function]({**numbers, **dict(zip(variables, arguments, strict=True))})
 
+    @cached_property
+    def evaluator(self) -> Callable[[sp.Basic], Callable[[dict[Any, Any]], Any]]:
+        """Makes an expression a function of what ``point`` gives."""
+        return cache(self._evaluator)
+
     def _evaluator(self, expr: sp.Basic) -> Callable[[dict[Any, Any]], Any]:
         """Functions are called rather than written in, except where their form is needed."""
         if needs_form(expr) or self.free:
@@ -177,10 +167,10 @@ class Domain:
             for u, v in self.values.items()
             if u not in self.numbers and not isinstance(v, sp.Lambda)
         }
-        return evaluator(self._substituted(expr, _from_zero, rest))
+        return evaluator(_substituted(expr, _from_zero, rest))
 
     def calculation(self, expr: sp.Basic) -> Callable[[], Number]:
-        evaluate = self._evaluator(expr)
+        evaluate = self.evaluator(expr)
         return lambda: evaluate(self.point())
 
     def missing(self, expr: sp.Basic) -> list[Parameter]:
@@ -321,6 +311,27 @@ class Domain:
             passed = False
         if not passed:
             raise self._violation(condition, n=str(current))
+
+
+def _substituted(
+    expr: sp.Basic, of_list: Callable[[Any, Listed], sp.Lambda], values: Mapping[Any, Any]
+) -> sp.Basic:
+    present = unknowns_in(expr)
+    functions = tuple(
+        (u, of_list(u, value) if isinstance(value, Listed) else value)
+        for u, value in values.items()
+        if u in present and not isinstance(u, sp.Symbol)
+    )
+    expr = _remembered(expr, functions) if functions else expr
+    present = unknowns_in(expr)
+    symbols = tuple((u, x) for u, x in values.items() if u in present and isinstance(u, sp.Symbol))
+    return _remembered(expr, symbols) if symbols else expr
+
+
+@lru_cache(maxsize=2048)
+def _remembered(expr: sp.Basic, values: tuple[tuple[Any, Any], ...]) -> sp.Basic:
+    """The points of a search share their laws, which are costly to write in."""
+    return substitute(expr, dict(values))
 
 
 @lru_cache(maxsize=256)

@@ -46,7 +46,9 @@ class LawSlot:
     """Makes a parameter a probability law. ``facets`` gives the values of the parameters that are
     ``part_of`` it, and ``samples`` are the laws on which a claim about every law is tried.
 
-    ``reduce`` gives an expression whose vanishing implies that of its argument, whatever the law.
+    ``reduce`` gives an expression whose vanishing implies that of its argument, whatever the law,
+    and ``exists`` says whether an integral, a root or a transform is sure to have a value.
+    ``families`` are those on which a refuted claim may still hold.
     """
 
     facets: Callable[[Any], dict[Any, Any]]
@@ -57,6 +59,8 @@ class LawSlot:
     read: Callable[[Value, Any], tuple[Any, list["Parameter"]]] | None = None
     kind: str = ""
     reduce: Callable[[sp.Expr, Any], sp.Expr] | None = None
+    exists: Callable[[sp.Expr, Any], bool] | None = None
+    families: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from typing import Any
 import sympy as sp
 
 from derive.algebra.expressions import BINDING, Computed
-from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE, RELATION_SIGNS, Signs
 from derive.algebra.inequalities import as_form, projected
-from derive.algebra.polynomials import Stuck, coefficients, numerator_and_denominator
+from derive.algebra.polynomials import Stuck, coefficients, factors, numerator_and_denominator
+from derive.algebra.signs import NONNEGATIVE, NONPOSITIVE, RELATION_SIGNS, Signs
 from derive.base.errors import DomainError
 from derive.domains.domain import Domain
 from derive.domains.parameters import Parameter, n
@@ -22,6 +22,8 @@ from derive.notation.reader import read_expression
 
 _SEED = 20180
 _TRIES_A_POINT = 12
+_EXTREME = 10**6  # in place of the count of points so far
+_HAIR = Fraction(1, 10**9)
 _REALS = [
     Fraction(text)
     for text in ["1/2", "1", "2", "3", "1/3", "1/4", "3/2", "1/10", "8", "7/5", "5/7"]
@@ -41,15 +43,18 @@ _FUNCTIONS = [
 _Line = tuple[sp.Expr, sp.Expr, Signs | None]
 
 
-def admissible_points(domain: Domain, expr: sp.Basic, seed: int = 0) -> Iterator[Domain]:
+def admissible_points(
+    domain: Domain, expr: sp.Basic, seed: int = 0, *, extreme: bool = False
+) -> Iterator[Domain]:
     """Distinct points with every parameter given, the models' examples first.
 
     They gather at the places where a conditional, min, max or abs in ``expr`` changes branch.
+    ``extreme`` ones lie within 1e-9 of an edge of the domain, or have sizes in the hundreds.
     """
     for parameter in domain.free:
         facets = [p for p in domain.parameters if p.part_of == parameter.name]
         if parameter.law is not None and not any(p.unknown in domain.values for p in facets):
-            yield from _over_laws(domain, parameter, parameter.law.samples, expr)
+            yield from _over_laws(domain, parameter, parameter.law.samples, expr, extreme)
             return
     # Where some moments of a law are given but not the law, its other parts cannot be invented.
     unspecified = [p for p in domain.free if p.law is not None or p.follows_from_its_law]
@@ -67,7 +72,7 @@ def admissible_points(domain: Domain, expr: sp.Basic, seed: int = 0) -> Iterator
     while failures < _TRIES_A_POINT * (4 if seen else 40):
         values: dict[Any, Any] = {}
         for parameter in free:
-            example = _example(parameter) if not (seed or seen or failures) else None
+            example = _example(parameter) if not (seed or seen or failures or extreme) else None
             if parameter.is_function:
                 body = chance.choice(_FUNCTIONS) if example is None else example
                 values[parameter.unknown] = sp.Lambda(n, body)
@@ -79,23 +84,30 @@ def admissible_points(domain: Domain, expr: sp.Basic, seed: int = 0) -> Iterator
                         (sp.S.NegativeOne, sp.Integer(parameter.largest_tried), NONNEGATIVE),
                     ]
                 values[parameter.unknown] = _choose(
-                    parameter.unknown, here, values, example, chance, len(seen)
+                    parameter.unknown,
+                    here,
+                    values,
+                    example,
+                    chance,
+                    _EXTREME if extreme else len(seen),
                 )
         failures += 1
-        if (key := tuple(values.values())) not in seen and (point := _admitted(domain, values)):
+        if (key := tuple(values.values())) not in seen and (point := admitted(domain, values)):
             seen.add(key)
             failures = 0
             yield point
 
 
 def _over_laws(
-    domain: Domain, parameter: Parameter, laws: tuple[str, ...], expr: sp.Basic
+    domain: Domain, parameter: Parameter, laws: tuple[str, ...], expr: sp.Basic, extreme: bool
 ) -> Iterator[Domain]:
     streams = []
     for position, law in enumerate(laws):
         with suppress(DomainError):
             streams.append(
-                admissible_points(with_law(domain, parameter, law).validated(), expr, position)
+                admissible_points(
+                    with_law(domain, parameter, law).validated(), expr, position, extreme=extreme
+                )
             )
     return (point for points in zip_longest(*streams) for point in points if point is not None)
 
@@ -104,7 +116,7 @@ def _example(parameter: Parameter) -> sp.Expr | None:
     return None if parameter.example is None else read_expression(parameter.example, {"n": n})
 
 
-def _admitted(domain: Domain, values: dict[Any, Any]) -> Domain | None:
+def admitted(domain: Domain, values: dict[Any, Any]) -> Domain | None:
     point = domain.at(values)
     try:
         for parameter in point.parameters:
@@ -118,7 +130,9 @@ def _admitted(domain: Domain, values: dict[Any, Any]) -> Domain | None:
 def _constraints(domain: Domain, symbols: list[sp.Symbol]) -> list[tuple[sp.Expr, Signs | None]]:
     parts = [part for condition in domain.assumptions for part in sp.And.make_args(condition)]
     forms: list[tuple[sp.Expr, Signs | None]] = [
-        (part.lhs - part.rhs, RELATION_SIGNS[part.rel_op]) for part in parts if part.is_Relational
+        (_cleared(part.lhs - part.rhs), RELATION_SIGNS[part.rel_op])
+        for part in parts
+        if part.is_Relational
     ]
     for count in range(1, len(symbols) + 1):
         rows = projected(domain.facts.rows, frozenset(s for s in symbols[:count] if s.is_integer))
@@ -128,6 +142,15 @@ def _constraints(domain: Domain, symbols: list[sp.Symbol]) -> list[tuple[sp.Expr
     return list(dict.fromkeys(forms))
 
 
+def _cleared(form: sp.Expr) -> sp.Expr:
+    """Without a positive denominator, so that rho < 1 is linear in mu too."""
+    if not form.has(*BINDING, Computed):
+        with suppress(Stuck):
+            top, bottom = numerator_and_denominator(form)
+            return top if bottom.is_positive and not bottom.is_number else form
+    return form
+
+
 def _landmarks(domain: Domain, expr: sp.Basic) -> list[sp.Expr]:
     forms = set()
     everything = sp.Tuple(expr, *domain.assumptions)
@@ -135,7 +158,8 @@ def _landmarks(domain: Domain, expr: sp.Basic) -> list[sp.Expr]:
         pairs = combinations(node.args, 2) if len(node.args) > 1 else [(node.args[0], 0)]
         for form in (left - right for left, right in pairs):
             if not form.has(*BINDING, Computed):
-                forms.add(domain.specialised(form))
+                with suppress(Stuck):
+                    forms |= {factor for factor, _ in factors(domain.specialised(form))[1]}
     return sorted(forms, key=sp.default_sort_key)
 
 
@@ -179,6 +203,8 @@ def _choose(
         options = _whole_options(math.ceil(low), high, marks, chance, count)
     else:
         options = _real_options(low, high, marks, chance)
+        if count == _EXTREME:
+            options = [*_extreme_options(low, high, marks), chance.choice(options)]
     inside = [x for x in options if low <= x and (high is None or x <= high)]
     return sp.Rational(chance.choice([x for x in inside if x or not symbol.is_positive] or [low]))
 
@@ -186,7 +212,17 @@ def _choose(
 def _whole_options(
     low: int, high: Fraction | None, marks: list[Fraction], chance: random.Random, count: int
 ) -> list[Fraction]:
-    reach = 4 if count < 6 else 12 if count < 16 else 40 if count < 40 else 150
+    reach = (
+        4
+        if count < 6
+        else 12
+        if count < 16
+        else 40
+        if count < 40
+        else 150
+        if count < _EXTREME
+        else 600
+    )
     options = [low, low + 1, *(low + chance.randint(2, reach) for _ in range(4))]
     if high is not None and high >= low:
         options += [math.floor(high), math.floor(high) - 1, chance.randint(low, math.floor(high))]
@@ -211,3 +247,12 @@ def _real_options(
         mark = chance.choice(marks)
         options += [mark, mark, mark * Fraction(15, 16), mark * Fraction(17, 16)]
     return options
+
+
+def _extreme_options(low: Fraction, high: Fraction | None, marks: list[Fraction]) -> list[Fraction]:
+    near = [mark * (1 + side * _HAIR) for mark in marks[:1] for side in (-1, 1)]
+    if high is not None:
+        return [low + (high - low) * _HAIR, high - (high - low) * _HAIR, *near]
+    if low > 0:
+        return [low * (1 + _HAIR), low / _HAIR, *near]
+    return [_HAIR, Fraction(1), Fraction(1000), *near]

@@ -68,7 +68,7 @@ class Step:
 
     def _judged(self, identity: Identity) -> tuple[Status, str]:
         domain = self._domain.extended(identity.variables, [Condition(identity.when)])
-        result = compare(identity.left, identity.right, domain, DEFAULT_TIME_LIMIT)
+        result = compare(identity.left, identity.right, domain, DEFAULT_TIME_LIMIT, effort="points")
         if (found := result.counterexample) is None:
             return result.outcome, result.reason
         where = f"at {listing(found.at)} one side is {found.claimed} and the other {found.derived}"

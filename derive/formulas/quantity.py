@@ -49,6 +49,8 @@ class Quantity:
     no_formula: str = ""
     # A reduced rational function with the model's values in place, which needs no more tidying.
     is_reduced: bool = False
+    # Expressions in the parameters, such as 1 - P0, that are positive but for a thin set of them.
+    margins: Callable[[], list[sp.Expr]] = list
     # Steps that are costly to set up, and so wait until a derivation is asked for.
     closing_steps: Callable[[], list[Step]] = list
 

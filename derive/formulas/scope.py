@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from derive.algebra.expressions import BOUND, cases, name_of, substitute
+from derive.algebra.expressions import cases, name_of, substitute
 from derive.base.errors import InputError, unknown
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter
@@ -25,6 +25,7 @@ class Names:
     computable: bool = False
     meanings: dict[str, Any] = field(default_factory=dict)
     used: dict[str, sp.Expr] = field(default_factory=dict)
+    rarely_zero: list[Callable[[], list[sp.Expr]]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         for measure in self.instance.measures.values():
@@ -49,6 +50,8 @@ class Names:
             quantity = instance.quantity(measure.symbol)
             needs = [*quantity.conditions, *(instance.domain.conditions if changes else ())]
             self._require(needs, [symbols[name] for name in changes], moved | placed)
+            if not (changes or placed) and quantity.margins not in self.rarely_zero:
+                self.rarely_zero.append(quantity.margins)
             own = [p for p in quantity.variables if p.unknown not in placed]
             self.domain = self.domain.extended(own)
             result = substitute(
@@ -87,13 +90,13 @@ class Names:
             )
             for condition in conditions
         ]
-        if any(s.is_Dummy or s == BOUND for need in needs for s in need.holds.free_symbols):
+        if any(s.is_Dummy for need in needs for s in need.holds.free_symbols):
             raise InputError(
                 "this measure's argument cannot be the variable of a sum, product or root"
             )
         for parameter in changed:
             parameter.require_in_range(value := moved[parameter.unknown])
-            if any(symbol.is_Dummy or symbol == BOUND for symbol in value.free_symbols):
+            if any(symbol.is_Dummy for symbol in value.free_symbols):
                 raise InputError(f"{parameter.name}=... cannot depend on the index of a sum")
             if parameter.unknown.is_nonnegative:
                 needs.append(Condition(value > 0 if parameter.unknown.is_positive else value >= 0))

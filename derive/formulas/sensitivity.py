@@ -91,11 +91,11 @@ class _Differentiation:
         if isinstance(expr, sp.Sum | sp.Product):
             return self._of_range(expr)
         if isinstance(expr, Root):
-            by_bound = _Differentiation({BOUND: sp.S.One})(expr.args[0])
-            return -substitute(self(expr.args[0]) / by_bound, {BOUND: expr})
+            by_bound = _Differentiation({expr.variable: sp.S.One})(expr.args[0])
+            return -substitute(self(expr.args[0]) / by_bound, {expr.variable: expr})
         if isinstance(expr, Coefficient) and not self.varies(expr.args[1]):
-            return Coefficient(self(expr.args[0]), expr.args[1])
-        if isinstance(expr, Residues):
+            return Coefficient(self(expr.args[0]), *expr.args[1:])
+        if isinstance(expr, Residues) and expr.variable == BOUND:
             function, place = expr.args
             slope = Residues(self(function), place) if self.varies(function) else sp.S.Zero
             if not self.varies(place):

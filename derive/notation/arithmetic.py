@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 
 from derive.algebra.expressions import UNDEFINED, height_bits, substitute
+from derive.algebra.gamma_integrals import LowerGamma, UpperGamma
 from derive.base import limits
 from derive.base.errors import InputError, quoted
 
@@ -58,6 +59,10 @@ def _tower_height(expr: sp.Basic) -> int:
 def _factorial(value: sp.Expr) -> sp.Expr:
     _require_countable(value)
     return substitute(sp.factorial(_X), {_X: value})
+
+
+def _gamma(order: sp.Expr, start: sp.Expr | None = None) -> sp.Expr:
+    return _factorial(order - 1) if start is None else UpperGamma(order, start)
 
 
 def _binomial(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
@@ -114,4 +119,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int, int]] = {
     "max": (sp.Max, 2, 8),
     "abs": (sp.Abs, 1, 1),
     "floor": (sp.floor, 1, 1),
+    "Gamma": (_gamma, 1, 2),
+    "uppergamma": (UpperGamma, 2, 2),
+    "lowergamma": (LowerGamma, 2, 2),
 }

@@ -4,9 +4,9 @@ import re
 
 import sympy as sp
 
-from derive.algebra.expressions import BINDING, BOUND, Binder
+from derive.algebra.expressions import BINDING, Binder
 from derive.notation.layout import fraction, is_measure, is_negative
-from derive.notation.printer import EntryOf, Largest, Partial, PlaceOfLargest, Printer, Rate
+from derive.notation.printer import EntryOf, Largest, Partial, PlaceOfLargest, Printer, Rate, opened
 from derive.notation.prose import LETTERS, escaped
 
 _CUSTOMARY = {
@@ -18,6 +18,8 @@ _CUSTOMARY = {
     "H_inf": "H(\\infty)",
     "dG_star": "{G^*}'",
     "Wq_tail": "q",
+    "uppergamma": "\\Gamma",
+    "lowergamma": "\\gamma",
 }
 # E_X and E_X2 are functions of the time, so they keep their subscripts.
 _MOMENT = re.compile(r"(E|Var)_(?!X2?$)([A-Z])([A-Z]?)([2-9]?)")
@@ -145,16 +147,17 @@ class _Latex(Printer):
         return "\\begin{cases} " + " \\\\[2ex] ".join(rows) + " \\end{cases}"
 
     def _defined(self, expr: Binder) -> str:
-        function, *rest = map(self.text, expr.args)
+        body, variable, *others = opened(expr)
+        function, z, *rest = map(self.text, (body, variable, *others))
         if expr.name == "coefficient":
-            return f"[z^{{{rest[0]}}}]\\, {self.operand(expr.args[0])}"
+            return f"[{z}^{{{rest[0]}}}]\\, {self.operand(body)}"
         if expr.name == "residues":
-            term = self.text(expr.args[0] * sp.exp(BOUND * expr.args[1]))
-            return f"\\sum_{{\\text{{poles }} z}} \\operatorname*{{Res}}_{{z}} {term}"
+            term = self.text(body * sp.exp(variable * others[0]))
+            return f"\\sum_{{\\text{{poles }} {z}}} \\operatorname*{{Res}}_{{{z}}} {term}"
         if expr.name == "abscissa":
-            return f"\\max\\left\\{{\\operatorname{{Re}} z : {function} = 0\\right\\}}"
-        where = f"z > {rest[0]}" if expr.args[2] is sp.oo else f"{rest[0]} < z < {rest[1]}"
-        return f"\\left\\{{{where} : {function} = 0\\right\\}}"
+            return f"\\max\\left\\{{\\operatorname{{Re}} {z} : {function} = 0\\right\\}}"
+        where = f"{z} > {rest[0]}" if others[1] is sp.oo else f"{rest[0]} < {z} < {rest[1]}"
+        return f"\\operatorname*{{root}}_{{{where}}}\\left[{function} = 0\\right]"
 
     def call(self, expr: sp.Basic) -> str:
         if not expr.args:

@@ -2,8 +2,8 @@
 
 import sympy as sp
 
-from derive.algebra.expressions import BINDING, BOUND, Binder
-from derive.notation.printer import Printer, Rate
+from derive.algebra.expressions import BINDING, Binder
+from derive.notation.printer import Printer, Rate, opened
 
 
 def plain(expr: sp.Basic) -> str:
@@ -62,9 +62,7 @@ class _Plain(Printer):
         if not expr.args:
             return str(expr)
         if isinstance(expr, Binder):
-            return (
-                f"{expr.name}({', '.join(map(self.text, (expr.args[0], BOUND, *expr.args[1:])))})"
-            )
+            return f"{expr.name}({', '.join(map(self.text, opened(expr)))})"
         name = getattr(expr, "name", expr.func.__name__)
         builtin = isinstance(expr, sp.Min | sp.Max | sp.Abs)
         arguments = (

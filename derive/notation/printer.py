@@ -1,11 +1,12 @@
 """The walk over an expression that the plain and the LaTeX printer share."""
 
 from abc import ABC, abstractmethod
+from itertools import chain, count
 
 import sympy as sp
 from flint import fmpz
 
-from derive.algebra.expressions import BINDING, with_named_indices
+from derive.algebra.expressions import BINDING, Binder, substitute, with_named_indices
 from derive.notation.layout import fraction, is_negative, negated, ordered_terms
 
 
@@ -50,8 +51,8 @@ class Printer(ABC):
             return self._product(expr)
         if expr.is_Relational:
             return self.comparison([expr.lhs, expr.rhs], [expr.rel_op])
-        if isinstance(expr, sp.And) and (chain := _as_chain(expr)):
-            return self.comparison(*chain)
+        if isinstance(expr, sp.And) and (links := _as_chain(expr)):
+            return self.comparison(*links)
         if isinstance(expr, sp.And | sp.Or):
             parts = [self.grouped(a) if isinstance(a, sp.Or) else self.text(a) for a in expr.args]
             return self.word("and" if isinstance(expr, sp.And) else "or").join(parts)
@@ -127,3 +128,12 @@ def _as_chain(both: sp.And) -> tuple[list[sp.Expr], list[str]] | None:
             relations = [part.rel_op.replace(">", "<") for part in (first, second)]
             return [first.lts, first.gts, second.gts], relations
     return None
+
+
+def opened(node: Binder) -> tuple[sp.Expr, ...]:
+    """Its function, in a variable that prints like nothing else in it, that variable, and the rest."""
+    body, *others = node.operands
+    taken = {symbol.name.lstrip("_") for symbol in body.free_symbols - {node.variable}}
+    names = chain([node.variable.name.lstrip("_"), "w", "v"], (f"z{i}" for i in count(1)))
+    variable = sp.Symbol("_" + next(name for name in names if name not in taken), real=True)
+    return substitute(body, {node.variable: variable}), variable, *others

@@ -6,10 +6,11 @@ from typing import Any
 
 import sympy as sp
 from lark import Token, Tree
+from sympy.core.function import AppliedUndef
 
 from derive.algebra.expressions import (
     BINDING,
-    BOUND,
+    Binder,
     cases,
     is_condition,
     new_index,
@@ -17,7 +18,9 @@ from derive.algebra.expressions import (
     rewrite,
     substitute,
 )
+from derive.algebra.gamma_integrals import UpperGamma
 from derive.algebra.implicit import Abscissa, Coefficient, Residues, Root
+from derive.algebra.obligations import Ledger, Span, negation
 from derive.base.errors import InputError, unknown
 from derive.base.limits import LARGEST_SIZE
 from derive.notation import arithmetic
@@ -30,19 +33,22 @@ Names = Mapping[str, Any]
 Inventor = Callable[[str, bool], Any]
 
 _RANGED = {"sum": sp.Sum, "product": sp.Product, "integral": sp.Integral}
-_DEFINED = {
+_DEFINED: dict[str, tuple[type[Binder], str]] = {
     "root": (Root, "expression, z, low, high"),
     "coefficient": (Coefficient, "expression, z, n"),
     "residues": (Residues, "expression, z, x"),
     "abscissa": (Abscissa, "polynomial, z"),
 }
+_PARTIAL = {"factorial": sp.factorial, "binomial": sp.binomial, "Gamma": UpperGamma}
 _INFINITY = ("inf", "oo")
 
 
-def read(text: str, names: Names, invent: Inventor | None = None) -> Any:
-    """An expression, a condition, or a list or dict of them."""
+def read(
+    text: str, names: Names, invent: Inventor | None = None, ledger: Ledger | None = None
+) -> Any:
+    """An expression, a condition, or a list or dict of them. What it owes goes into ``ledger``."""
     try:
-        return _Reader(names, invent).visit(parse(text))
+        return _Reader(names, invent, ledger).visit(parse(text))
     except RecursionError:
         raise InputError(
             "the expression is nested too deeply, once its names are written out"
@@ -55,20 +61,27 @@ def read_arguments(call: Tree[Token], names: Names, invent: Inventor | None = No
     return [arithmetic.checked(x) if isinstance(x, sp.Basic) else x for x in arguments]
 
 
-def read_expression(source: Any, names: Names, invent: Inventor | None = None) -> sp.Expr:
+def read_expression(
+    source: Any, names: Names, invent: Inventor | None = None, ledger: Ledger | None = None
+) -> sp.Expr:
     """``source`` is text, a number, or a SymPy expression, whose symbols are matched by name."""
-    return arithmetic.checked(_expression(read_any(source, names, invent)))
+    return arithmetic.checked(_expression(read_any(source, names, invent, ledger)))
 
 
 def read_condition(source: Any, names: Names, invent: Inventor | None = None) -> sp.Basic:
     return arithmetic.checked(_condition(read_any(source, names, invent)))
 
 
-def read_any(source: Any, names: Names, invent: Inventor | None = None) -> Any:
+def read_any(
+    source: Any, names: Names, invent: Inventor | None = None, ledger: Ledger | None = None
+) -> Any:
     if isinstance(source, str):
-        return read(source, names, invent)
+        return read(source, names, invent, ledger)
     if isinstance(source, sp.Basic):
-        return _Reader(names, invent).adopt(source)
+        adopted = _Reader(names, invent).adopt(source)
+        if ledger is not None:
+            ledger.walk(adopted)
+        return adopted
     if isinstance(source, Mapping):
         return {read_any(k, names, invent): read_any(v, names, invent) for k, v in source.items()}
     if isinstance(source, list | tuple) or getattr(source, "ndim", 0) > 0:
@@ -119,9 +132,9 @@ def _condition(value: Any) -> sp.Basic:
 
 
 class _Reader:
-    def __init__(self, names: Names, invent: Inventor | None) -> None:
+    def __init__(self, names: Names, invent: Inventor | None, ledger: Ledger | None = None) -> None:
         self._names: ChainMap[str, Any] = ChainMap({}, names)  # type: ignore[arg-type]
-        self._invent = invent
+        self._invent, self._ledger = invent, Ledger() if ledger is None else ledger
 
     def visit(self, tree: Any) -> Any:
         return getattr(self, f"_{tree.data}")(*tree.children)
@@ -156,16 +169,33 @@ class _Reader:
             return self._ranged(name, arguments)
         if name in _DEFINED and not shadowed:
             return self._defined(name, arguments)
+        if name == "gamma" and len(arguments) == 2 and not shadowed:
+            name = "lowergamma"  # with one argument, it would be a rate with its * left out
         if name in arithmetic.FUNCTIONS and not shadowed:
-            function, fewest, most = arithmetic.FUNCTIONS[name]
-            if not fewest <= len(arguments) <= most:
-                count = f"{fewest} to {most}" if most > fewest else str(most)
-                raise InputError(f"{name} takes {count} argument{'s' * (most > 1)}")
-            return function(*(arithmetic.checked(self._operand(tree)) for tree in arguments))
+            return self._function(name, arguments)
         named = [tree.children for tree in arguments if tree.data == "keyword"]
         keywords = {canonical(str(key)): self._operand(value) for key, value in named}  # type: ignore[arg-type]
         positional = [self.visit(tree) for tree in arguments if tree.data != "keyword"]
-        return self._apply(name, positional, keywords)
+        value = self._apply(name, positional, keywords)
+        # A measure's own sums and roots are its model's concern, but not where it is called.
+        if isinstance(value, sp.Piecewise | AppliedUndef):
+            self._ledger.holds_node(value)
+        return value
+
+    def _function(self, name: str, trees: tuple[Tree[Token], ...]) -> sp.Expr:
+        function, fewest, most = arithmetic.FUNCTIONS[name]
+        if not fewest <= len(trees) <= most:
+            count = f"{fewest} to {most}" if most > fewest else str(most)
+            raise InputError(f"{name} takes {count} argument{'s' * (most > 1)}")
+        first, *others = arguments = [arithmetic.checked(self._operand(tree)) for tree in trees]
+        value = function(*arguments)
+        if name == "sqrt":
+            self._ledger.raises(first, sp.S.Half, len(self._ledger.owed))
+        elif name == "Gamma" and not others:
+            self._ledger.applies(sp.factorial, first - 1)
+        else:
+            self._ledger.applies(_PARTIAL.get(name, function), *arguments)
+        return value
 
     def _apply(self, name: str, positional: list[Any], keywords: dict[str, sp.Expr]) -> Any:
         meaning = self._meaning(name, called=True)
@@ -182,40 +212,56 @@ class _Reader:
         term, variable, low, high = arguments
         index = _variable(_RANGED[name], canonical(str(variable.children[0])))
         first, last = self._operand(low), _expression(self.visit(high), infinite=name != "product")
-        self._names = self._names.new_child({index.name: index})
-        body = self._operand(term)
+        body = self._body(term, Span(index, (first, last)))
+        node = _ranged(_RANGED[name], body, index, first, last)
+        self._ledger.holds_node(node)
+        return node
+
+    def _body(self, tree: Tree[Token], span: Span) -> sp.Expr:
+        self._names = self._names.new_child({span.variable.name: span.variable})
+        with self._ledger.inside(span):
+            body = self._operand(tree)
         self._names = self._names.parents
-        return _ranged(_RANGED[name], body, index, first, last)
+        if span.of_root:
+            self._ledger.excuse(span, body)
+        return body
 
     def _defined(self, name: str, arguments: tuple[Tree[Token], ...]) -> sp.Expr:
         kind, usage = _DEFINED[name]
         if len(arguments) != usage.count(",") + 1 or arguments[1].data != "name":
             raise InputError(f"write {name}({usage})")
-        if any(meaning is BOUND for scope in self._names.maps[:-1] for meaning in scope.values()):
-            raise InputError(f"{name}(...) cannot stand inside a root or a coefficient")
         rest = [
             _expression(self.visit(tree), infinite=place == 1)
             for place, tree in enumerate(arguments[2:])
         ]
-        self._names = self._names.new_child({canonical(str(arguments[1].children[0])): BOUND})
-        function = self._operand(arguments[0])
-        self._names = self._names.parents
-        return kind(function, *rest)
+        variable = sp.Dummy(canonical(str(arguments[1].children[0])), real=True)
+        span = Span(variable, tuple(rest), of_root=True) if kind is Root else Span(variable)
+        node = kind.binding(self._body(arguments[0], span), variable, *rest)
+        self._ledger.holds_node(node)
+        return node
 
     def _sum(self, first: Tree[Token], *rest: Any) -> sp.Expr:
         signed = zip(rest[::2], map(self._operand, rest[1::2]), strict=True)
         return sp.Add(self._operand(first), *(x if sign == "+" else -x for sign, x in signed))
 
     def _term(self, first: Tree[Token], *rest: Any) -> sp.Expr:
-        marked = zip(rest[::2], map(self._operand, rest[1::2]), strict=True)
-        factors = [self._operand(first), *(x if mark == "*" else 1 / x for mark, x in marked)]
+        factors = [self._operand(first)]
+        for mark, tree in zip(rest[::2], rest[1::2], strict=True):
+            since, factor = len(self._ledger.owed), self._operand(tree)
+            if mark == "/":
+                self._ledger.divides(factor, since)
+            factors.append(factor if mark == "*" else 1 / factor)
         return arithmetic.product(factors)
 
     def _signed(self, sign: Token, operand: Tree[Token]) -> sp.Expr:
         return -self._operand(operand) if sign == "-" else self._operand(operand)
 
     def _power(self, base: Tree[Token], exponent: Tree[Token]) -> sp.Expr:
-        return arithmetic.power(*(arithmetic.checked(self._operand(x)) for x in (base, exponent)))
+        since = len(self._ledger.owed)
+        raised, power = (arithmetic.checked(self._operand(x)) for x in (base, exponent))
+        value = arithmetic.power(raised, power)
+        self._ledger.raises(raised, power, since)
+        return value
 
     def _comparison(self, *parts: Any) -> sp.Basic:
         sides = [arithmetic.checked(self._operand(tree)) for tree in parts[::2]]
@@ -229,15 +275,19 @@ class _Reader:
         return sp.Or(*(_condition(self.visit(part)) for part in parts))
 
     def _negated(self, part: Tree[Token]) -> sp.Basic:
-        return sp.Not(_condition(self.visit(part))).to_nnf(simplify=False)
+        return negation(_condition(self.visit(part)))
 
     def _conditional(self, value: Any, condition: Any, otherwise: Any) -> sp.Expr:
         holds = _condition(self.visit(condition))
         if holds in (sp.true, sp.false):
             return self._operand(value if holds else otherwise)
-        rest = self._operand(otherwise)
+        self._ledger.turns_on(holds)
+        with self._ledger.inside(holds):
+            first = self._operand(value)
+        with self._ledger.inside(negation(holds)):
+            rest = self._operand(otherwise)
         later = rest.args if isinstance(rest, sp.Piecewise) else [(rest, sp.true)]
-        return cases([(self._operand(value), holds), *map(tuple, later)])
+        return cases([(first, holds), *map(tuple, later)])
 
     def _items(self, *items: Tree[Token]) -> list[Any]:
         return [self.visit(item) for item in items]
@@ -250,7 +300,7 @@ class _Reader:
 
     def adopt(self, expr: sp.Basic) -> sp.Basic:
         """A SymPy expression from outside, rebuilt on our symbols and with exact numbers."""
-        bound: set[sp.Symbol] = set()
+        bound = {node.variable for node in expr.atoms(Binder)}
 
         def rename(node: sp.Basic) -> sp.Basic:
             if not isinstance(node, BINDING):
@@ -264,12 +314,14 @@ class _Reader:
             return term
 
         def match(node: sp.Basic) -> sp.Basic:
-            if node.is_Symbol and node not in bound and node != BOUND:
+            if node.is_Symbol and node not in bound:
                 return self._name(node.name)
-            if isinstance(node, sp.core.function.AppliedUndef):
+            if isinstance(node, AppliedUndef):
                 return self._apply(node.name, list(node.args), {})
             if node.is_Float:
                 return arithmetic.decimal(str(float(node) if node._prec <= 53 else node))
+            if isinstance(node, sp.uppergamma | sp.lowergamma):
+                return arithmetic.FUNCTIONS[node.func.__name__][0](*node.args)
             return sp.factorial(node.args[0] - 1) if isinstance(node, sp.gamma) else node
 
         return rewrite(rewrite(expr, rename), match)

@@ -10,9 +10,10 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from derive.algebra.facts import NEGATIVE, NONNEGATIVE, POSITIVE, Facts
+from derive.algebra.facts import Facts
 from derive.algebra.inequalities import as_row
 from derive.algebra.polynomials import Stuck, coefficients, normal, numerator_and_denominator
+from derive.algebra.signs import NEGATIVE, NONNEGATIVE, POSITIVE
 from derive.algebra.special import (
     POSITION,
     Gamma,
@@ -72,7 +73,7 @@ class Family:
             self._shape.ratio * self._denominator / at(self._denominator, POSITION, POSITION + 1)
         )
         for argument, power in self._gammas.items():
-            ratio *= rising(argument, int(argument.coeff(POSITION))) ** power
+            ratio *= rising(argument, int(_polynomial(argument)[1])) ** power
         return ratio
 
     def _require_regular(self) -> None:
@@ -192,7 +193,7 @@ class Family:
         if not others:
             return start, sp.oo, ratio**start * sp.exp(ratio)
         ((argument, power),) = others.items()
-        slope, order = argument.coeff(POSITION), at(argument, POSITION, start)
+        slope, order = _polynomial(argument)[1], at(argument, POSITION, start)
         if self._facts.signs(order) != POSITIVE:
             return None
         if (slope, power) == (-1, -1) and order.is_integer:

@@ -1,15 +1,18 @@
 """Rewrites an expression without branches, factorials, products or sums, for the zero test."""
 
 from collections import defaultdict
+from contextlib import suppress
 
 import sympy as sp
 
 from derive.algebra.cases import BRANCHING, branch, over_range
 from derive.algebra.expressions import RANGED, UNDEFINED, new_index, ranged, rebuilt, substitute
-from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE, POSITIVE, Facts
+from derive.algebra.facts import Facts
+from derive.algebra.gamma_integrals import LowerGamma, UpperGamma, lower_series
 from derive.algebra.inequalities import as_row
 from derive.algebra.polynomials import Stuck, factors, normal
 from derive.algebra.products import as_gamma, as_prefix, closed_product
+from derive.algebra.signs import NONNEGATIVE, NONPOSITIVE, POSITIVE
 from derive.algebra.special import Gamma, Prefix, rising
 from derive.proving.families import Family
 from derive.proving.terms import Shape, Term, canonical_terms
@@ -30,6 +33,8 @@ class NormalForm:
         self._sums: dict[sp.Dummy, list[Term]] = {}
         self._nested_indices: dict[int, sp.Dummy] = defaultdict(new_index)
         self.unknowns: list[sp.Dummy] = []
+        # Whether every series met so far passes the ratio test.
+        self.converges = True
 
     def of(self, expr: sp.Expr) -> sp.Expr:
         flat = self._visit(expr, self._facts, frozenset())
@@ -47,8 +52,10 @@ class NormalForm:
         for placeholder, terms in self._sums.items():
             # A series may be taken apart only if each part converges.
             endless = [term for term in terms if term.high is sp.oo]
-            if len(endless) > 1 and not all(families[term.shape].converges for term in endless):
-                raise Stuck
+            if not all(families[term.shape].converges for term in endless):
+                self.converges = False
+                if len(endless) > 1:
+                    raise Stuck
             values[placeholder] = substitute(sp.Add(*(totals[term] for term in terms)), values)
         return substitute(flat, values)
 
@@ -72,6 +79,8 @@ class NormalForm:
             return _factorial(args[0], facts)
         if isinstance(node, sp.binomial):
             return _binomial(args[0], args[1], facts)
+        if isinstance(node, UpperGamma | LowerGamma):
+            return visit(_as_sum(node.func, args[0], args[1], facts))
         return rebuilt(node, args)
 
     def _ranged(self, node: sp.Expr, facts: Facts, bound: frozenset[sp.Symbol]) -> sp.Expr:
@@ -106,10 +115,23 @@ class NormalForm:
         if isinstance(node, sp.Product):
             return self._product(term, index, low, high, facts)
         if bound:
-            return self._left_alone(ranged(sp.Sum, term, index, low, high))
+            return self._inner_sum(term, index, low, high, facts)
         placeholder = sp.Dummy()
         self._sums[placeholder] = canonical_terms(term, index, low, high, facts)
         return placeholder
+
+    def _inner_sum(
+        self, term: sp.Expr, index: sp.Symbol, low: sp.Expr, high: sp.Expr, facts: Facts
+    ) -> sp.Expr:
+        """A sum that depends on an outer index: in closed form if it has one, and else an atom."""
+        constant, varying = term.as_independent(index, as_Add=False)
+        total, inner = ranged(sp.Sum, varying, index, low, high), NormalForm(facts)
+        with suppress(Stuck):
+            closed = inner.of(total)
+            if inner.converges and not closed.has(*inner.unknowns, *RANGED):
+                return constant * closed
+        self.converges &= high is not sp.oo
+        return constant * self._left_alone(total)
 
     def _product(
         self, term: sp.Expr, index: sp.Symbol, low: sp.Expr, high: sp.Expr, facts: Facts
@@ -148,6 +170,18 @@ def _is_finite(expr: sp.Expr, index: sp.Symbol, facts: Facts) -> bool:
         if not all(map(facts.is_nonzero, divisors)):
             return False
     return not isinstance(expr, sp.log) and all(_is_finite(a, index, facts) for a in expr.args)
+
+
+def _as_sum(kind: type, order: sp.Expr, x: sp.Expr, facts: Facts) -> sp.Expr:
+    """An incomplete gamma function: a finite sum for a whole order, and otherwise a series."""
+    if facts.signs(order) != POSITIVE:
+        raise Stuck
+    whole, k = sp.factorial(order - 1), new_index()
+    if order.is_integer:
+        upper = whole * sp.exp(-x) * ranged(sp.Sum, x**k / sp.factorial(k), k, 0, order - 1)
+        return upper if kind is UpperGamma else whole - upper
+    lower = x**order * lower_series(order, x)
+    return lower if kind is LowerGamma else whole - lower
 
 
 def _factorial(argument: sp.Expr, facts: Facts) -> sp.Expr:

@@ -7,8 +7,9 @@ from itertools import product
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derive.algebra.facts import POSITIVE, Facts
+from derive.algebra.facts import Facts
 from derive.algebra.polynomials import Stuck, coefficients, factors, leaves, normal
+from derive.algebra.signs import POSITIVE
 from derive.algebra.special import POSITION, Gamma, Prefix, at, split_offset
 
 _MOST_TERMS = 400

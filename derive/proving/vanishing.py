@@ -12,7 +12,7 @@ from math import lcm
 import sympy as sp
 
 from derive.algebra.expressions import RANGED, rebuilt, substitute
-from derive.algebra.facts import NEGATIVE, POSITIVE, Facts
+from derive.algebra.facts import Facts
 from derive.algebra.polynomials import (
     DividesByZero,
     Field,
@@ -21,6 +21,7 @@ from derive.algebra.polynomials import (
     leaves,
     normal,
 )
+from derive.algebra.signs import NEGATIVE, POSITIVE
 from derive.algebra.special import (
     POSITION,
     Gamma,
@@ -35,7 +36,7 @@ _SMALL_PRIMES = 10_000
 
 
 def is_zero(expr: sp.Expr, facts: Facts) -> bool:
-    expr = _with_common_offsets(expr)
+    expr = with_common_offsets(expr)
     powers = _Powers(facts)
     expr = powers.finish(_replace_leaves(expr, powers.atomize))
     radicals = [radical for radical, _ in powers.relations]
@@ -53,7 +54,7 @@ def _replace_leaves(expr: sp.Expr, change: Callable[[sp.Expr], sp.Expr]) -> sp.E
     return substitute(expr, {leaf: change(leaf) for leaf in leaves(expr)})
 
 
-def _with_common_offsets(expr: sp.Expr) -> sp.Expr:
+def with_common_offsets(expr: sp.Expr) -> sp.Expr:
     """Writes Gamma(x + 2) through Gamma(x) where both occur, and Prefix likewise."""
     families: dict[tuple[sp.Expr | None, sp.Expr], dict[sp.Expr, int]] = defaultdict(dict)
     for leaf in leaves(expr):

@@ -104,6 +104,7 @@ def _entry(claim: Verdict) -> dict[str, Any]:
         "link": claim.link,
         "derived": claim.derived,
         "counterexample": claim.counterexample and asdict(claim.counterexample),
+        "holds_for": claim.holds_for,
         "conditions": claim.conditions,
         "points": claim.points,
         "inherits": claim.inherits,

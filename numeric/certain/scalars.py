@@ -5,7 +5,7 @@ working precision, so raising the precision eventually makes any rational result
 """
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeAlias
 
@@ -118,7 +118,9 @@ def _whole_power(base: Number, exponent: int) -> Number:
         return base**exponent
     if exponent > _LARGEST_EXPONENT:
         raise OutOfReach("an exponent is too large")
-    return arb(base) ** exponent
+    if 0 in (ball := arb(base)):  # Arb's power of such a ball is not a number
+        return arb(0, (abs(ball).upper() ** exponent).upper()) if not ball.is_zero() else ZERO
+    return ball**exponent
 
 
 def exp(value: Number) -> Number:
@@ -134,7 +136,9 @@ def log(value: Number) -> Number:
 
 
 def factorial(value: Number) -> Number:
-    return reciprocal(reciprocal_factorial(value))
+    if is_zero(inverse := reciprocal_factorial(value)):
+        raise Undefined("it takes the factorial of a negative whole number")
+    return reciprocal(inverse)
 
 
 def reciprocal_factorial(value: Number) -> Number:
@@ -162,3 +166,28 @@ def binomial(top: Number, bottom: Number) -> Number:
             falling = falling * (top - step) / (step + 1)
         return falling
     return factorial(top) * reciprocal_factorial(bottom) * reciprocal_factorial(top - bottom)
+
+
+def _incomplete_gamma(
+    order: Number, x: Number, at_zero: Callable[[], Number], of: Callable[[arb, arb], arb]
+) -> Number:
+    """Left of 0 it is real only for a whole order, 1 or more."""
+    if sign(x) <= 0 and sign(order) <= 0:
+        raise Undefined("an integral diverges")
+    if sign(x) < 0 and as_integer(order) is None:
+        raise Undefined("it takes a root of a negative number")
+    if is_zero(x):
+        return at_zero()
+    if not (value := of(arb(x), arb(order))).is_finite():
+        raise Imprecise("an incomplete gamma function cannot be enclosed")
+    return value
+
+
+def upper_gamma(order: Number, x: Number) -> Number:
+    return _incomplete_gamma(order, x, lambda: factorial(order - 1), arb.gamma_upper)
+
+
+def lower_gamma(order: Number, x: Number) -> Number:
+    if sign(order) <= 0:
+        raise Undefined("an integral diverges")
+    return _incomplete_gamma(order, x, lambda: ZERO, arb.gamma_lower)

@@ -15,7 +15,7 @@ from flint import arb, ctx, fmpq, fmpq_poly
 from numeric.certain.scalars import ONE, ZERO, Number, floor, is_exact, is_zero, shortened, sign
 from numeric.certain.tails import Tail, coefficients
 from numeric.certain.term_ratio import TermParts, split_term
-from numeric.errors import OutOfReach
+from numeric.errors import Imprecise, OutOfReach, Undefined
 
 Point = dict[Any, Any]
 Compiler = Callable[[sp.Basic], Callable[[Point], Any]]
@@ -53,7 +53,8 @@ class Series:
     """The sum of ``term`` over a range of ``index``, at one point.
 
     The range is cut where the term changes branch, and each term comes from the one before by
-    their ratio. An infinite series stops once a geometric bound on the rest is negligible.
+    their ratio. An infinite series stops once a geometric bound on the rest is negligible, and one
+    that is a polynomial times a power is summed at once.
 
     It fails if the ratio is not seen to stay below 1, as for the sum of 1/k^2. See Mezzarobba and
     Salvy, Effective Bounds for P-Recursive Sequences, for tail bounds of this kind.
@@ -135,6 +136,14 @@ class Series:
             _require_few_enough(high - low)
         direct, up, down = map(self._function, (parts.direct, parts.up, parts.down))
         total, weight = ZERO, self._at(parts.stepped, low)
+        polynomial = coefficients(parts.direct, self._index)
+        if (
+            high is None
+            and polynomial
+            and not (parts.up.has(self._index) or parts.down.has(self._index))
+        ):
+            first = [direct(low + step) for step in range(len(polynomial))]
+            return _geometric_series([weight * value for value in first], up(low) / down(low))
         position, next_look = low, low + 16
         while True:
             total = shortened(total + weight * direct(position))
@@ -169,9 +178,25 @@ class Series:
                 if ratio < 1:
                     return abs(weight) * size * position**degree / (1 - ratio)
                 break
+        if weight != 0 and self._diverges(parts, tail, position):
+            raise Undefined("a series does not converge")
         if done > _PATIENCE_WITHOUT_BOUND and not self._ratio_falls_in_time(parts, position):
             raise OutOfReach(f"a series is not seen to converge within {MOST_TERMS:,} terms")
         return None
+
+    def _diverges(self, parts: TermParts, tail: Tail, position: int) -> bool:
+        """The terms do not tend to 0, or they have one sign and fall no faster than 1/k."""
+        shrinking = tail.bound(parts.down, parts.up)
+        if shrinking is None or not shrinking <= 1 or position <= 0:
+            return False
+        if tail.bound(sp.S.One, parts.direct) is not None:
+            return True
+        if not parts.direct.is_rational_function(self._index):
+            return False
+        grows = self._at(parts.up, position) * self._at(parts.down, position) > 0
+        keeps_sign = tail.bound(sp.S.One, parts.down) is not None
+        slow = tail.bound(sp.S.One, sp.Mul(parts.direct, self._index, evaluate=False))
+        return bool(grows and keeps_sign and slow is not None)
 
     def _ratio_falls_in_time(self, parts: TermParts, position: int) -> bool:
         far = position + MOST_TERMS
@@ -182,6 +207,21 @@ class Series:
             and ratio < 1
             and tail.bound(parts.direct, self._index**12) is not None
         )
+
+
+def _geometric_series(values: list[Number], ratio: Number) -> Number:
+    """The sum of p(k) ratio^k, from the first values of the polynomial p, by Euler's transformation."""
+    if all(map(is_zero, values)):
+        return ZERO
+    if sign(abs(ratio) - 1) >= 0:
+        if not any(value != 0 for value in values):
+            raise Imprecise("a series' terms cannot be told from zero")
+        raise Undefined("a series does not converge")
+    total, factor = ZERO, 1 / (1 - ratio)
+    while values:
+        total += values[0] * factor
+        values, factor = [b - a for a, b in pairwise(values)], factor * ratio / (1 - ratio)
+    return shortened(total)
 
 
 _split = lru_cache(maxsize=1024)(split_term)

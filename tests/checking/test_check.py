@@ -1,3 +1,4 @@
+import contextlib
 import dataclasses
 import threading
 import time
@@ -7,14 +8,14 @@ import sympy as sp
 
 import derive
 from derive.base.timeout import within
-from derive.equality import comparison
+from derive.equality import proof
 from derive.formulas.formula import result_of
 from derive.methods import states
 from derive.methods.birth_death import equations, solution, sums
 
 REPAIR = derive.model("machine-repair")
-# Vandermonde's convolution: zero, but beyond the prover.
-HARD_ZERO = "(sum(binomial(N, k)^2, k, 0, N) - binomial(2*N, N))"
+# Zero, but beyond the prover.
+HARD_ZERO = "(sum(binomial(2*k, k)*binomial(2*(N - k), N - k), k, 0, N) - 4^N)"
 
 
 @pytest.mark.parametrize(
@@ -51,7 +52,7 @@ HARD_ZERO = "(sum(binomial(N, k)^2, k, 0, N) - binomial(2*N, N))"
         ("machine-repair", {}, "L", "L + max(N - 700, 0)", "refuted"),
         ("machine-repair", {}, "L", "L + (N - 1)*(N - 2)*(N - 3)*(N - 4)*(N - 10)", "refuted"),
         ("machine-repair", {}, "L", f"L + {HARD_ZERO}", "supported"),
-        ("machine-repair", {}, "L", "L + sum(1/(k - 1), k, 1, N)", "undecided"),
+        ("machine-repair", {}, "L", "L + sum(1/(k - 1), k, 1, N)", "refuted"),
         ("machine-repair", {}, "P_arrival(n)", "P(n)", "refuted"),
         ("machine-repair", {"N": 50, "c": 5}, "P_arrival(n)", "P(n, N=N - 1)", "proved"),
         ("machine-repair", {"N": 4, "c": 2}, "P_arrival(n)", "P(n, N=3)", "proved"),
@@ -100,7 +101,7 @@ def test_a_supported_claim_lists_varied_points():
 
 
 def test_agreement_at_every_point_is_never_a_proof(monkeypatch):
-    monkeypatch.setattr(comparison, "prove_zero", lambda *_: False)
+    monkeypatch.setattr(proof, "prove_zero", lambda *_: False)
     assert derive.check(REPAIR["W"], "Wq + 1/mu").verdict == "supported"
 
 
@@ -109,7 +110,7 @@ def test_a_prover_that_never_returns_is_stopped(monkeypatch):
         while True:
             time.sleep(0.001)
 
-    monkeypatch.setattr(comparison, "prove_zero", endless)
+    monkeypatch.setattr(proof, "prove_zero", endless)
     result = derive.check(derive.model("M/M/1")["L"], "rho/(1 - rho)", time_limit=2)
     assert result.verdict in ("supported", "undecided")
 
@@ -205,3 +206,15 @@ def test_a_theorem_is_cited_and_not_proved():
     last = REPAIR["W"].derivation[-1]
     assert last.check() == "cited"
     assert "Little" in last.cites
+
+
+def test_nested_time_limits_neither_hang_nor_leak():
+    def restless():
+        while True:
+            with contextlib.suppress(TimeoutError):
+                within(0.004, lambda: sum(range(20_000)))
+
+    for _ in range(40):
+        with pytest.raises(TimeoutError):
+            within(0.01, restless)
+    time.sleep(0.05)

@@ -10,6 +10,7 @@ from derive.notation.reader import read_condition, read_expression
 from derive.proving.prover import prove_zero
 
 NAMES = {"N": size("N"), "c": size("c"), "x": positive("x"), "y": positive("y"), "b": sequence("b")}
+NAMES["m"] = size("m")
 NAMES["a"] = sp.Symbol("a", nonnegative=True)
 
 TRUE = {
@@ -41,6 +42,34 @@ TRUE = {
     "real cases": ("x if x < y else y", "(x + y - abs(x - y))/2"),
     "radicals": ("1/(sqrt(x + 1) + sqrt(x))", "sqrt(x + 1) - sqrt(x)"),
     "alternating signs": ("sum((-1)^k, k, 0, 2*N)", "1"),
+    "Vandermonde's convolution": ("sum(binomial(N, k)^2, k, 0, N)", "binomial(2*N, N)"),
+    "the same with three sizes": (
+        "sum(binomial(c, k)*binomial(m, N - k), k, 0, N)",
+        "binomial(c + m, N)",
+    ),
+    "the same with real orders": (
+        "sum(binomial(x, k)*binomial(y, N - k), k, 0, N)",
+        "binomial(x + y, N)",
+    ),
+    "a hypergeometric mean": ("sum(k*binomial(N, k)^2, k, 0, N)", "N*binomial(2*N, N)/2"),
+    "a fair series of games": ("sum(binomial(N + k, k)/2^k, k, 0, N)", "2^N"),
+    "a beta integral": (
+        "sum((-1)^k*binomial(N, k)/(k + x), k, 0, N)",
+        "factorial(N)/product(x + i, i, 0, N)",
+    ),
+    "two forms of Delannoy's numbers": (
+        "sum(binomial(N, k)*binomial(N + k, k), k, 0, N)",
+        "sum(2^k*binomial(N, k)^2, k, 0, N)",
+    ),
+    "a triangle of unknown terms": ("sum(sum(b(k), k, i, N), i, 1, N)", "sum(k*b(k), k, 1, N)"),
+    "a swapped triangle": (
+        "sum(b(i)*sum(1/k, k, 1, i), i, 1, N)",
+        "sum(sum(b(i), i, k, N)/k, k, 1, N)",
+    ),
+    "a series of tails": ("sum(sum(x^k/factorial(k), k, i, inf), i, 1, inf)", "x*exp(x)"),
+    "a recurrence of the gamma function": ("Gamma(N + 1, x)", "N*Gamma(N, x) + x^N*exp(-x)"),
+    "the same for a real order": ("gamma(y + 1, x)", "y*gamma(y, x) - x^y*exp(-x)"),
+    "a root in a root": ("root(z*root(w^2 - z, w, 0, inf) - x*sqrt(x), z, 0, inf)", "x"),
     "a few sizes": ("N^2", "3*N - 2", "N <= 2"),
 }
 
@@ -64,6 +93,13 @@ FALSE = {
     "a wrong base of induction": (
         "sum(sum(1/j, j, 1, k), k, 1, N)",
         "(N + 1)*sum(1/j, j, 1, N) - N + 1",
+    ),
+    "a convolution that stops short": ("sum(binomial(N, k)^2, k, 1, N)", "binomial(2*N, N)"),
+    "a recurrence with one good start": ("sum(binomial(N, k)*binomial(N + k, k), k, 0, N)", "3^N"),
+    "a swap without convergence": ("sum(sum((1 if k == i else -1), k, i, i + 1), i, 0, inf)", "1"),
+    "a root in one branch": (
+        "root(z^3 + z - x + y, z, 0, inf) if x > y else floor(N/20)",
+        "root(z^3 + z - x + y, z, 0, inf) if x > y else 0",
     ),
     "parity": ("(-1)^N", "1"),
     "a tiny difference": ("exp(x)", "exp(x + 1e-400)"),

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from derive.algebra.expressions import cases, functions_in, substitute
-from derive.algebra.facts import POSITIVE, Facts
+from derive.algebra.facts import Facts
 from derive.algebra.polynomials import coefficients, numerator_and_denominator
+from derive.algebra.signs import POSITIVE
 from derive.algebra.tidy import factored
 from derive.base.errors import DomainError, InputError
 from derive.base.limits import DEFAULT_TIME_LIMIT

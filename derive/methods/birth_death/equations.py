@@ -9,7 +9,8 @@ import sympy as sp
 
 from derive.algebra.cases import resolved, settled
 from derive.algebra.expressions import cases, new_index, product_over, substitute
-from derive.algebra.facts import ANY, RELATION_SIGNS, Signs, Split
+from derive.algebra.facts import Split
+from derive.algebra.signs import ANY, RELATION_SIGNS, Signs
 from derive.algebra.tidy import factored, simplest
 from derive.domains.domain import Domain
 from derive.domains.parameters import n, sequence

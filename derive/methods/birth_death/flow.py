@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping
 import sympy as sp
 
 from derive.algebra.expressions import substitute
-from derive.algebra.facts import NONZERO, Facts
+from derive.algebra.facts import Facts
 from derive.algebra.polynomials import vanishing_conditions
+from derive.algebra.signs import NONZERO
 from derive.algebra.tidy import factored, simplest
 from derive.methods.birth_death.chain import Chain
 from derive.methods.states import k, pieces

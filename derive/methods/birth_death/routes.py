@@ -3,8 +3,9 @@
 import sympy as sp
 
 from derive.algebra.expressions import cases, substitute
-from derive.algebra.facts import NONNEGATIVE, NONPOSITIVE, Facts
+from derive.algebra.facts import Facts
 from derive.algebra.polynomials import coefficients
+from derive.algebra.signs import NONNEGATIVE, NONPOSITIVE
 from derive.formulas.quantity import Route
 from derive.methods.birth_death.chain import Chain, limiting_ratio
 from derive.methods.birth_death.sums import geometric_sum

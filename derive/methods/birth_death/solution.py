@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain as chained
-from itertools import count
+from itertools import count, product
 
 import sympy as sp
 
+from derive.algebra.cases import settled
 from derive.algebra.expressions import RANGED, cases, indicator, substitute, sum_over
+from derive.algebra.signs import NONNEGATIVE, POSITIVE
 from derive.algebra.tidy import factored, simplest
 from derive.domains.domain import Domain
 from derive.domains.parameters import n, positive
@@ -103,13 +105,13 @@ class Solution:
         ]
         displayed += self._definitions(sp.Tuple(*(piece.weight for piece in self._pieces)))
         steps = self.equations
-        product = steps.product_form(displayed, sp.Lambda(k, self._weight(k)))
+        solved = steps.product_form(displayed, sp.Lambda(k, self._weight(k)))
         return (
             steps.rates,
             steps.forward,
             steps.balance,
             steps.cuts,
-            product,
+            solved,
             *self._stability_steps(),
         )
 
@@ -175,6 +177,7 @@ class Solution:
             parts,
             (*self._first_steps, step),
             lambda: self._route(expanded, self._functions[P0], sp.S.One),
+            margins=lambda: self._margins(expanded, self._functions[P0]),
         )
 
     def _times_empty(self, total: sp.Expr) -> tuple[sp.Expr, bool]:
@@ -203,8 +206,13 @@ class Solution:
             parts_of(body, [self.empty, *self._named]),
             self.empty.steps,
             lambda: self._route(expanded, indicator(sp.Eq(k, n)), n + 1),
-            self.equations.states,
+            self._reached,
         )
+
+    @property
+    def _reached(self) -> sp.Basic:
+        last = self._pieces[-1]
+        return sp.Lt(n, last.low) if last.weight == 0 else self.equations.states
 
     def mean(
         self,
@@ -257,7 +265,29 @@ class Solution:
             parts,
             (*self.empty.steps, *(s for q in parts for s in q.all_steps), step),
             route,
+            margins=lambda: self._margins(expanded * scale, function),
         )
+
+    def _margins(self, mean: sp.Expr, function: sp.Expr) -> list[sp.Expr]:
+        """A mean lies strictly within its function's bounds, if state 0 or 1 does."""
+        facts, size = self._shaped.facts, self.chain.size
+        first = [
+            sp.S.Zero,
+            *[sp.S.One] * facts.is_nonzero(settled(self.chain.up(sp.S.Zero), facts)),
+        ]
+        ends = [sp.S.Zero, *[size] * self.chain.is_finite]
+        bounds = {
+            sp.S.Zero,
+            sp.S.One,
+            *(settled(substitute(function, {k: end}), facts) for end in ends),
+        }
+        return [
+            side * (mean - bound)
+            for bound, side in product(bounds, (1, -1))
+            if facts.within(k, sp.S.Zero, size).signs(gap := side * (function - bound))
+            <= NONNEGATIVE
+            and any(facts.signs(substitute(gap, {k: state})) == POSITIVE for state in first)
+        ]
 
     def _definition(self, function: sp.Expr) -> sp.Expr:
         stretches = pieces(function, sp.S.Zero, self.chain.size, self._shaped.facts)

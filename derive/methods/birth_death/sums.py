@@ -6,8 +6,9 @@ import sympy as sp
 
 from derive.algebra.cases import settled
 from derive.algebra.expressions import RANGED, cases, rewrite, substitute, sum_over
-from derive.algebra.facts import NONNEGATIVE, NONZERO, ZERO, Facts, Split
+from derive.algebra.facts import Facts, Split
 from derive.algebra.polynomials import Stuck, coefficients
+from derive.algebra.signs import NONNEGATIVE, NONZERO, ZERO
 from derive.algebra.special import Prefix
 from derive.algebra.telescoping import polynomial_sum, reduced, value
 from derive.algebra.tidy import factored, merged_powers, with_factorials

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import sympy as sp
 
 from derive.algebra.expressions import new_index, product_over, rewrite, substitute
-from derive.algebra.facts import NONPOSITIVE, Facts, Split
+from derive.algebra.facts import Facts, Split
 from derive.algebra.polynomials import coefficients, normal
 from derive.algebra.products import as_gamma, closed_product
+from derive.algebra.signs import NONPOSITIVE
 from derive.algebra.tidy import (
     factored,
     merged_powers,

@@ -65,16 +65,19 @@ def _decided_over_states(
 
 @dataclass(eq=False)
 class StateSpace:
-    """The closed class, with its rates by state and target, and the count of the other states met."""
+    """The closed class, with its rates by state and target, and the other states met."""
 
     states: list[State]
     rows: list[dict[int, sp.Expr]]
-    transient: int
+    transient: frozenset[State]
     conditions: list[Condition]
 
     @cached_property
     def positions(self) -> dict[State, int]:
         return {state: position for position, state in enumerate(self.states)}
+
+    def reaches(self, state: State) -> bool:
+        return state in self.positions or state in self.transient
 
     @cached_property
     def rates(self) -> list[sp.Expr]:
@@ -111,9 +114,8 @@ def explored(definition: Definition, values: Values) -> StateSpace:
         {renumbered[target]: rate for target, rate in search.rows[old].items()} for old in closed
     ]
     conditions = [Condition(rate > 0, "a rate must be positive") for rate in search.unsigned]
-    return StateSpace(
-        [search.states[old] for old in closed], rows, len(search.states) - len(closed), conditions
-    )
+    states = [search.states[old] for old in closed]
+    return StateSpace(states, rows, frozenset(search.states) - frozenset(states), conditions)
 
 
 def _listed(definition: Definition, states: list[State]) -> str:

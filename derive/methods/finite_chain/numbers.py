@@ -14,7 +14,7 @@ from derive.methods.finite_chain.exploration import OverStates, State, StateSpac
 from derive.methods.transitions import Definition
 from numeric.certain.evaluator import evaluator
 from numeric.certain.memo import memo
-from numeric.certain.scalars import ZERO, Number, as_integer, is_exact, shortened
+from numeric.certain.scalars import ZERO, Number, as_integer, floor, is_exact, shortened
 from numeric.errors import Undefined
 from numeric.finite.stationary import stationary_weights
 
@@ -56,15 +56,18 @@ class Stationary:
     formula_at: Callable[[State], sp.Expr] | None = field(default=None, repr=False, compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Stationary, (self.definition, self.symbols, self.of)
+        return type(self), (self.definition, self.symbols, self.of)
+
+    def _solved_at(self, point: dict[sp.Symbol, Number]) -> tuple[StateSpace, list[Number], Number]:
+        own = [(symbol, point[symbol]) for symbol in self.definition.parameters]
+        exact = tuple((symbol, sp.Rational(int(x.p), int(x.q))) for symbol, x in own if is_exact(x))
+        return _solved(
+            self.definition, exact, tuple(item for item in own if not is_exact(item[1])), ctx.prec
+        )
 
     def __call__(self, *numbers: Number) -> Number:
         point = dict(zip(self.symbols, numbers, strict=False))
-        own = [(symbol, point[symbol]) for symbol in self.definition.parameters]
-        exact = tuple((symbol, sp.Rational(int(x.p), int(x.q))) for symbol, x in own if is_exact(x))
-        space, weights, total = _solved(
-            self.definition, exact, tuple(item for item in own if not is_exact(item[1])), ctx.prec
-        )
+        space, weights, total = self._solved_at(point)
         if self.of is None:
             position = space.positions.get(tuple(map(as_integer, numbers[len(self.symbols) :])))  # type: ignore[arg-type]
             return ZERO if position is None else weights[position] / total
@@ -80,6 +83,14 @@ class Stationary:
             )
             / total
         )
+
+
+class Reached(Stationary):
+    """1 for a state that the chain can reach, and else 0."""
+
+    def __call__(self, *numbers: Number) -> Number:
+        space = self._solved_at(dict(zip(self.symbols, numbers, strict=False)))[0]
+        return fmpq(int(space.reaches(tuple(map(floor, numbers[len(self.symbols) :])))))
 
 
 class ChainValue(Computed):

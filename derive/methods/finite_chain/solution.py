@@ -16,7 +16,7 @@ from derive.formulas.quantity import Quantity, Route
 from derive.laws.law import Recipe
 from derive.methods.finite_chain.exploration import State, StateSpace, explored, formula_over_states
 from derive.methods.finite_chain.formulas import Formulas
-from derive.methods.finite_chain.numbers import ChainValue, Stationary
+from derive.methods.finite_chain.numbers import ChainValue, Reached, Stationary
 from derive.methods.transitions import Definition
 from derive.notation.display import Equation
 from numeric.errors import OutOfReach
@@ -134,7 +134,7 @@ class Solution:
             ]
         states, formulas = sorted(self.space.states), self._formulas
         transient = (
-            f" The other {self.space.transient:,} that it reaches are transient, and have probability 0."
+            f" The other {len(self.space.transient):,} that it reaches are transient, and have probability 0."
             * bool(self.space.transient)
         )
         is_small = len(states) <= _MOST_STATES_SHOWN
@@ -169,12 +169,19 @@ class Solution:
         )
         return [rules, balance, solved]
 
+    def _is_reached(self) -> sp.Basic:
+        space, symbols = self.space, tuple(self._definition.parameters)
+        listed = None if space is None else lambda state: sp.Integer(int(space.reaches(state)))
+        function = Reached(self._definition, symbols, None, listed)
+        recipe = Recipe("reached", function, key=f"{function} {self._values}")
+        return sp.Gt(ChainValue(recipe, *symbols, *self._symbols), 0)
+
     def distribution(self) -> Quantity:
         ranges = ((v.symbol >= v.low) & (v.symbol <= v.high) for v in self._definition.variables)
         found = Quantity(
             P(*self._symbols),
             self._node("P", None, *self._symbols, with_formulas=self._formulas is not None),
-            support=sp.And(*ranges),
+            support=sp.And(*ranges, self._is_reached()),
             closing_steps=lambda: self._steps,
         )
         return replace(

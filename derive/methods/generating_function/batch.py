@@ -5,6 +5,10 @@ from typing import Any
 
 import sympy as sp
 
+from derive.algebra.expressions import rewrite
+from derive.algebra.facts import Facts
+from derive.algebra.implicit import Coefficient, written_out
+from derive.algebra.polynomials import Stuck
 from derive.algebra.tidy import factored
 from derive.domains.parameters import Condition, LawSlot, Parameter, n, positive, sequence
 from derive.laws.discrete import CountingLaw
@@ -28,6 +32,22 @@ def _facets(law: CountingLaw) -> dict[Any, Any]:
     }
 
 
+def _reduced(expr: sp.Expr, facts: Facts) -> sp.Expr:
+    """An early coefficient depends only on the chances of the smallest batches."""
+
+    def truncated(node: sp.Basic) -> sp.Basic:
+        if not (
+            isinstance(node, Coefficient) and node.args[1].is_Integer and 0 <= node.args[1] < 7
+        ):
+            return node
+        series = sp.Add(*(g(size) * node.variable**size for size in range(1, node.args[1] + 3)))
+        return node.xreplace({G(node.variable): series})
+
+    if not expr.has(Coefficient):
+        raise Stuck
+    return written_out(rewrite(expr, truncated), (Coefficient,))
+
+
 _SAMPLES = (
     "pmf({1: 0.5, 2: 0.5})",
     "geometric(1/3)",
@@ -35,13 +55,20 @@ _SAMPLES = (
     "negative_binomial(2, 3/4)",
     "pmf({1: 0.6, 3: 0.3, 10: 0.1})",
     "deterministic(4)",
+    "pmf({1: 0.98, 60: 0.02})",
 )
 BATCH = (
     Parameter(
         sequence("batch"),
         "size of a batch",
         "geometric(2/3)",
-        law=LawSlot(_facets, _SAMPLES, counting=True),
+        law=LawSlot(
+            _facets,
+            _SAMPLES,
+            counting=True,
+            reduce=_reduced,
+            families=("geometric({})", "deterministic({})", "deterministic(1)"),
+        ),
     ),
     Parameter(E_G, "mean of the batch size", part_of="batch"),
     Parameter(Var_G, "variance of the batch size", part_of="batch"),

@@ -6,9 +6,10 @@ from functools import cached_property
 import sympy as sp
 
 from derive.algebra.expressions import BOUND, cases, new_index, rewrite, substitute, sum_over
-from derive.algebra.facts import POSITIVE, Split
+from derive.algebra.facts import Split
 from derive.algebra.implicit import Root, written_out
 from derive.algebra.polynomials import Stuck, coefficients, leaves
+from derive.algebra.signs import POSITIVE
 from derive.algebra.tidy import factored, merged_powers
 from derive.base.errors import InputError
 from derive.domains.parameters import n, positive

@@ -5,6 +5,7 @@ from typing import Any
 import sympy as sp
 
 from derive.algebra.expressions import substitute
+from derive.algebra.obligations import Ledger
 from derive.algebra.tidy import factored, without_leading_minus
 from derive.base.errors import InputError
 from derive.domains.domain import Domain
@@ -50,10 +51,16 @@ class MartingaleModel(Model):
 
         The expression is a martingale exactly if this is zero. A new name is a positive parameter.
         """
-        return Formula(drift_of(self._instance, expression))
+        return Formula(drift_of(self._instance, expression)[1])
 
 
-def drift_of(instance: Instance, expression: Value, notation: Notation = as_they_are) -> Result:
+def drift_of(
+    instance: Instance,
+    expression: Value,
+    notation: Notation = as_they_are,
+    ledger: Ledger | None = None,
+) -> tuple[sp.Expr, Result]:
+    """The expression as it was read, and its drift."""
     if not isinstance(instance.solution, Stopping):
         raise InputError(
             "martingales need a model of work that drains and jumps, such as impatient-mm1"
@@ -65,8 +72,10 @@ def drift_of(instance: Instance, expression: Value, notation: Notation = as_they
     def invent(name: str, called: bool) -> sp.Symbol | None:
         return None if called else invented.setdefault(name, Parameter(positive(name))).unknown
 
-    function = read_expression(expression, notation(names.meanings), invent)
-    if function.has(sp.Sum, sp.Product, sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.factorial):
+    function = read_expression(expression, notation(names.meanings), invent, ledger)
+    if function.has(
+        sp.Sum, sp.Product, sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.factorial, sp.floor
+    ):
         raise InputError(
             "a martingale is tested only on a smooth expression, without sums or cases"
         )
@@ -81,7 +90,7 @@ def drift_of(instance: Instance, expression: Value, notation: Notation = as_they
         lambda: [Identity(body + 1, raw + 1)],
         "the tidied form equals that sum",
     )
-    return Result("drift", Quantity(symbol, body, steps=(step,)), {}, domain, instance)
+    return function, Result("drift", Quantity(symbol, body, steps=(step,)), {}, domain, instance)
 
 
 def expected(

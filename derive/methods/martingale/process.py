@@ -8,7 +8,8 @@ import sympy as sp
 
 from derive.algebra.exponentials import HIGHEST_POWER, NotElementary, terms_of
 from derive.algebra.expressions import substitute
-from derive.algebra.facts import POSITIVE, Facts
+from derive.algebra.facts import Facts
+from derive.algebra.signs import POSITIVE
 from derive.algebra.tidy import factored
 from derive.base.errors import DomainError, InputError
 from derive.domains.parameters import Condition, positive

@@ -12,8 +12,9 @@ s = positive("_s")
 # What follows from the service law.
 E_S, E_S2 = positive("E_S"), positive("E_S2")
 G, G_e, G_star, dG_star = map(sequence, ("G", "G_e", "G_star", "dG_star"))
-renewal, renewal_density, waiting_tail, overshoot = map(
-    sequence, ("renewal", "renewal_density", "waiting_tail", "overshoot")
+renewal = sp.Function("renewal", positive=True)
+renewal_density, waiting_tail, overshoot = (
+    sp.Function(name, nonnegative=True) for name in ("renewal_density", "waiting_tail", "overshoot")
 )
 largest_gap, place_of_gap = sequence("largest_gap"), sequence("place_of_gap")
 

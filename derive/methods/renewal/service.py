@@ -11,6 +11,7 @@ from derive.domains.parameters import LawSlot, Parameter, sequence
 from derive.laws.law import Law
 from derive.methods.renewal import names
 from derive.methods.renewal.closed_forms import RATE, Radicals, closed_form
+from derive.methods.renewal.convergence import exists
 from derive.methods.renewal.names import E_S, E_S2, G, G_e, G_star, dG_star, rho, u, x
 from derive.methods.renewal.transforms import reduced
 from numeric.certain.scalars import Number
@@ -88,6 +89,7 @@ _SAMPLES = (
     "deterministic(1)",
     "hyperexponential([1/4, 3/4], [1/2, 3])",
     "uniform(0, 3)",
+    "hyperexponential([9999/10000, 1/10000], [2, 1/5000])",
 )
 _ARITIES = {
     names.renewal: 2,
@@ -102,7 +104,12 @@ LAW = Parameter(
     "service time",
     "erlang(3, 3)",
     law=LawSlot(
-        _facets, _SAMPLES, reserved=("x", "u", *(root.name for root in names.ROOTS)), reduce=reduced
+        _facets,
+        _SAMPLES,
+        reserved=("x", "u", *(root.name for root in names.ROOTS)),
+        reduce=reduced,
+        exists=exists,
+        families=("exponential({})", "deterministic({})"),
     ),
 )
 SERVICE = (

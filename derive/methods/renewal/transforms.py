@@ -29,7 +29,7 @@ from derive.methods.renewal.names import (
     waiting_tail,
 )
 
-_DECAY = positive("_delta")
+DECAY_RATE = positive("_delta")
 
 
 def kernel(rate: sp.Expr, at: sp.Expr) -> sp.Expr:
@@ -37,7 +37,7 @@ def kernel(rate: sp.Expr, at: sp.Expr) -> sp.Expr:
     return at - rate + rate * G_star(at)
 
 
-def _terms(expr: sp.Expr, variable: sp.Symbol) -> Iterator[tuple[sp.Expr, list[sp.Expr]]]:
+def separated(expr: sp.Expr, variable: sp.Symbol) -> Iterator[tuple[sp.Expr, list[sp.Expr]]]:
     """Each term's constant, and its factors that vary."""
     top, bottom = numerator_and_denominator(expr)
     for term in sp.Add.make_args(top):
@@ -57,7 +57,7 @@ def derivative(expr: sp.Expr) -> sp.Expr:
 def laplace(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """The transform, at s. Raises Stuck if there is no rule for it."""
     total = sp.S.Zero
-    for constant, varying in _terms(expr, variable):
+    for constant, varying in separated(expr, variable):
         special = [part for part in varying if isinstance(part, AppliedUndef | sp.Integral)]
         if len(special) > 1:
             raise Stuck
@@ -94,7 +94,7 @@ def _convolution(integral: sp.Integral, variable: sp.Symbol) -> sp.Expr:
     if (low, high) != (0, variable):
         raise Stuck
     total, rest = sp.S.Zero, sp.Dummy(real=True)
-    for constant, varying in _terms(integral.function, inner):
+    for constant, varying in separated(integral.function, inner):
         near = sp.Mul(*(part for part in varying if variable not in part.free_symbols))
         far = rewrite(
             substitute(constant * sp.Mul(*varying) / near, {variable: inner + rest}),
@@ -127,7 +127,7 @@ def _integrated(integrand: sp.Expr, variable: sp.Symbol, low: sp.Expr, high: sp.
     if high is sp.oo:
         return at_zero(laplace(substitute(integrand, {variable: variable + low}), variable))
     total = sp.S.Zero
-    for constant, varying in _terms(integrand, variable):
+    for constant, varying in separated(integrand, variable):
         part = sp.Mul(*varying)
         if part == 1:
             part = high - low
@@ -156,7 +156,7 @@ def mass_above(rate: sp.Expr, level: sp.Expr, beyond: sp.Expr) -> sp.Expr:
     return substitute(left, {u: 0}) + integral_over(left * renewal_density(rate, u), u, 0, level)
 
 
-def _spelt_out(node: sp.Basic) -> sp.Basic:
+def spelt_out(node: sp.Basic) -> sp.Basic:
     if isinstance(node, sp.Piecewise) and len(node.args) == 1:
         return node.args[0][0]  # it only says where the expression is defined
     if node.func == waiting_tail:
@@ -170,7 +170,7 @@ def _worked_out(node: sp.Basic) -> sp.Basic:
     if isinstance(node, Root) and node.args[1:] == (0, sp.oo):
         constant, found = factors(node.args[0] / kernel(lam, -BOUND))
         if constant != 0 and all(x == BOUND or (x.is_Symbol and x.is_positive) for x, _ in found):
-            return _DECAY
+            return DECAY_RATE
     return node
 
 
@@ -181,17 +181,17 @@ def _known_value(node: sp.Basic) -> sp.Basic:
         return {renewal: sp.S.One, renewal_density: start, G_e: sp.S.Zero, G_star: sp.S.One}[
             node.func
         ]
-    return 1 + _DECAY / lam if node == G_star(-_DECAY) else node
+    return 1 + DECAY_RATE / lam if node == G_star(-DECAY_RATE) else node
 
 
 def without_integrals(expr: sp.Expr) -> sp.Expr:
-    """Those that can be done are done. An integral to infinity is taken to converge."""
-    return rewrite(rewrite(rewrite(expr, _spelt_out), _worked_out), _known_value)
+    """Those that can be done are done. That one to infinity converges is shown apart."""
+    return rewrite(rewrite(rewrite(expr, spelt_out), _worked_out), _known_value)
 
 
 def reduced(expr: sp.Expr, facts: Facts) -> sp.Expr:
     """If the result vanishes, so does ``expr``: a right-continuous function is fixed by its transform."""
-    expr = without_integrals(settled(rewrite(expr, _spelt_out), facts))
+    expr = without_integrals(settled(rewrite(expr, spelt_out), facts))
     ends = {integral.limits[0][2] for integral in expr.atoms(sp.Integral)}
     if not ends:
         return expr

@@ -77,6 +77,7 @@ _INDEX = re.compile(
     r"(?:\\sum|\\prod|[∑∏])(?:\s|\\(?:no)?limits|\^\s*(?:\{[^{}]*\}|\\[a-z]+|\w))*_\s*\{\s*"
 )
 _DIFFERENTIAL = re.compile(r"(?:d|\\mathrm\s*\{d\})\s*")
+_GAMMA = re.compile(r"(?:\\[Gg]amma|[Γγ])(?=\s*(?:\\(?:left|[bB]igg?l?))?\s*\()")
 _ENDS_AN_OPERAND = {"NUMBER", "NAME", "CLOSE", "RIGHT", "BANG", "POSITIVE_PART"}
 _TAKES_ARGUMENTS = {"FRAC": 2, "BINOM": 2, "SQRT": 1, "CARET": 1, "UNDER": 1}
 
@@ -87,6 +88,15 @@ def _bound_letters(text: str) -> tuple[set[str], set[str]]:
     marks = _DIFFERENTIAL.finditer(text) if re.search(r"\\int|∫", text) else ()
     after = (match.end() for match in marks if not text[: match.start()][-1:].isalpha())
     return indices, {found[0] for end in after if (found := base(text, end))}
+
+
+def _has_two_arguments(text: str, start: int) -> bool:
+    depth = 0
+    for mark in re.findall(r"\\,|[(),]", text[start:]):
+        depth += (mark == "(") - (mark == ")")
+        if depth == 0 or (depth == 1 and mark == ","):
+            return depth == 1
+    return False
 
 
 class Lexer:
@@ -144,6 +154,8 @@ class Lexer:
             if not re.fullmatch(r"-?[0-9]+", digits):
                 raise Misread(start, "this exponent is not a number")
             return [("CARET", ""), ("NUMBER", f"({digits})")]
+        if gamma := self._gamma():
+            return [("FUNCTION", gamma)]
         if variable := self._differential():
             return [("DIFFERENTIAL", variable)]
         for pattern, kind, value in _PATTERNS:
@@ -168,6 +180,17 @@ class Lexer:
             )
         self._position = name.end
         return [("FUNCTION" if name.arity else "NAME", name.name)]
+
+    def _gamma(self) -> str | None:
+        """The gamma functions. A small gamma is one only with two arguments, as it is often a rate."""
+        found = _GAMMA.match(self._text, self._position)
+        name = "Gamma" if found and found[0] in ("\\Gamma", "Γ") else "gamma"
+        if found is None or self._vocabulary.arities.get(name):
+            return None
+        if name == "gamma" and not _has_two_arguments(self._text, found.end()):
+            return None
+        self._position = found.end()
+        return name
 
     def _differential(self) -> str | None:
         mark = _DIFFERENTIAL.match(self._text, self._position) if self._integrals else None
