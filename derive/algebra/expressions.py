@@ -28,6 +28,16 @@ _INDEX_NAMES = ("n", "k", "j", "i", "m")
 BOUND = sp.Symbol("_z", real=True)
 
 
+def _is_whole_product(product: sp.Mul) -> bool | None:
+    """SymPy 1.14 counts only factors of 2, and so takes 2^K/6 for a whole number and 6^K/3 for none."""
+    below = product.as_coeff_Mul(rational=True)[0].q
+    return None if below & (below - 1) else sp.Mul._eval_is_integer(product)
+
+
+# It would drop the floor from floor(2^K/6), wherever that is built.
+sp.Mul._prop_handler["integer"] = _is_whole_product
+
+
 class Computed(sp.Function):
     """A node that finds its own value; see ``numeric.certain.evaluator``."""
 

@@ -1,8 +1,8 @@
 """The signs that an expression may have, from what is known of its parts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from itertools import product
+from itertools import chain, product
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -28,7 +28,7 @@ RELATION_SIGNS = {
     "!=": NONZERO,
 }
 _MOST_TERMS_SHIFTED = 24
-_SLACK, _STRICT_SLACK = sp.Dummy(nonnegative=True), sp.Dummy(positive=True)
+_LEAF = sp.Dummy()
 
 
 def product_signs(sign_sets: Iterable[Signs]) -> Signs:
@@ -108,7 +108,7 @@ def _by_monotony(facts: "Facts", expr: sp.Expr) -> Signs:
     """Compares a power with 1 by its base and exponent, and a square root by squaring."""
     for leaf in sorted(leaves(expr), key=sp.default_sort_key):
         base, exponent = leaf.as_base_exp()
-        parts = coefficients(_hidden(expr, leaf), _SLACK) if exponent != 1 else None
+        parts = coefficients(_hidden(expr, leaf), _LEAF) if exponent != 1 else None
         if (
             parts is None
             or len(parts) != 2
@@ -125,7 +125,7 @@ def _by_monotony(facts: "Facts", expr: sp.Expr) -> Signs:
 
 def _hidden(expr: sp.Expr, leaf: sp.Expr) -> sp.Expr:
     if expr == leaf:
-        return _SLACK
+        return _LEAF
     return expr.func(*(_hidden(part, leaf) for part in expr.args)) if is_arithmetic(expr) else expr
 
 
@@ -137,7 +137,7 @@ def _by_slack(facts: "Facts", expr: sp.Expr) -> Signs:
         (root,), free = roots, sp.Dummy(real=True)
         inside = facts.assuming(free - root.args[1], POSITIVE)
         inside = inside if root.args[2] is sp.oo else inside.assuming(root.args[2] - free, POSITIVE)
-        return inside.signs(_hidden(expr, root).xreplace({_SLACK: free}))
+        return inside.signs(_hidden(expr, root).xreplace({_LEAF: free}))
     if len(expr.args) > _MOST_TERMS_SHIFTED or not all(leaf.is_Symbol for leaf in variables):
         return ANY
     bounds = [
@@ -147,21 +147,36 @@ def _by_slack(facts: "Facts", expr: sp.Expr) -> Signs:
     ]
     bounds += [(as_form(row), NONNEGATIVE) for row in facts.rows]
     bounds += [(x - 1, NONNEGATIVE) for x in variables if x.is_integer and x.is_positive]
-    for form, signs in sorted(bounds, key=lambda bound: sp.default_sort_key(bound[0])):
-        for symbol in sorted(form.free_symbols & variables, key=sp.default_sort_key):
+    ordered = sorted(bounds, key=lambda bound: sp.default_sort_key(bound[0]))
+    once = list(_with_slack(expr, ordered))
+    twice = (
+        (again for moved in once for again in _with_slack(moved, ordered))
+        if len(expr.args) < 4
+        else ()
+    )
+    found = (
+        _sum([_declared_signs(term) for term in sp.Add.make_args(x)]) for x in chain(once, twice)
+    )
+    return next((signs for signs in found if signs != ANY), ANY)
+
+
+def _with_slack(expr: sp.Expr, bounds: list[tuple[sp.Expr, Signs]]) -> Iterator[sp.Expr]:
+    for form, signs in bounds:
+        for symbol in sorted(form.free_symbols & expr.free_symbols, key=sp.default_sort_key):
             parts = coefficients(form, symbol)
             if (
-                parts is None
-                or len(parts) != 2
-                or not (parts[1].is_positive or parts[1].is_negative)
+                parts is not None
+                and len(parts) == 2
+                and (parts[1].is_positive or parts[1].is_negative)
             ):
-                continue
-            slack = _STRICT_SLACK if signs == POSITIVE else _SLACK
-            moved = normal(expr.xreplace({symbol: (slack - parts[0]) / parts[1]}))
-            terms = [_declared_signs(term) for term in sp.Add.make_args(moved)]
-            if (found := _sum(terms)) != ANY:
-                return found
-    return ANY
+                slack = _slack(form, signs == POSITIVE)
+                yield normal(expr.xreplace({symbol: (slack - parts[0]) / parts[1]}))
+
+
+@lru_cache(maxsize=1024)
+def _slack(form: sp.Expr, is_strict: bool) -> sp.Dummy:
+    """A name for the value of a form that is not negative."""
+    return sp.Dummy(positive=True) if is_strict else sp.Dummy(nonnegative=True)
 
 
 def _declared_signs(expr: sp.Expr) -> Signs:

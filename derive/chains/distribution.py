@@ -14,11 +14,12 @@ from derive.base.errors import DomainError, InputError
 from derive.base.limits import LARGEST_SIZE
 from derive.chains.own import OwnDefinition
 from derive.domains.domain import Domain
-from derive.domains.parameters import Condition, Value, measure, positive, sequence
+from derive.domains.parameters import Condition, Parameter, Value, measure, positive, sequence
 from derive.formulas.derivation import Step
 from derive.formulas.formula import Formula
 from derive.formulas.model import Model
 from derive.formulas.quantity import Measure, Quantity
+from derive.formulas.reading import Reading, meaning_of
 from derive.formulas.result import Result
 from derive.laws.binding import StandsForALaw, read_law
 from derive.laws.law import Law
@@ -97,7 +98,9 @@ class Distribution(OwnDefinition, Model, StandsForALaw):
         return SimpleNamespace(domain=domain)
 
     def _stated(self, symbol: sp.Expr, body: sp.Expr, *needs: Condition) -> Quantity:
-        step = Step("By the law's definition.", (Equation(symbol, body),), self._instance.domain)
+        reading = Reading(lambda: meaning_of(symbol, body), tuple(map(Parameter, symbol.args)))
+        domain = self._instance.domain.extended(conditions=needs)
+        step = Step("By the law's definition.", (Equation(symbol, body),), domain, _reading=reading)
         return Quantity(symbol, body, steps=(step,), conditions=needs)
 
     def _from_moments(self, name: str, order: int) -> Quantity:

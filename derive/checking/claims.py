@@ -19,6 +19,7 @@ from derive.checking.printed_value import compare_printed, printed_value
 from derive.checking.verdict import Context, Verdict
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Value
+from derive.domains.simplest import simplest_conditions
 from derive.equality.comparison import Comparison, compare_with_no_value, has_a_point
 from derive.formulas.binding import bind
 from derive.formulas.formula import Formula, result_of
@@ -68,7 +69,7 @@ class Question:
             claimed=self.written,
             formula=Formula(self.result),
             counterexample=found.counterexample,
-            conditions=tuple(map(str, self.domain.open_conditions)),
+            conditions=tuple(map(str, simplest_conditions(self.domain))),
             points=found.points,
             read_as=" = ".join(self.read_as) or self.written,
             link=found.link,

@@ -29,7 +29,8 @@ Outcome = Literal["proved", "refuted", "supported", "undecided"]
 Effort = Literal["proof", "points", "extremes"]
 Found = TypeVar("Found")
 
-_POINTS_BEFORE_PROOF, _POINTS_AFTER = 12, 52
+# The points tried before a proof, and in all. A step was derived, so it gets fewer than a claim.
+_POINTS = {"proof": (12, 12), "points": (4, 16), "extremes": (12, 64)}
 _FEWEST_SUPPORTING_POINTS = 8
 
 
@@ -63,7 +64,8 @@ def compare(
         return None
 
     search, unmet = Search(claimed, derived, domain, ledger or Ledger(), continuous), ""
-    run(0.3, lambda _: search.run(_POINTS_BEFORE_PROOF))
+    before, in_all = _POINTS[effort]
+    run(0.3, lambda _: search.run(before))
     if not search.has_refuted and (search.agreeing or not search.undefined):
         is_exact = search.single and search.exact
         has_point = search.has_points or run(0.3, lambda _: has_a_point(domain))
@@ -81,7 +83,7 @@ def compare(
             if not search.has_refuted:
                 run(0.4, stage)
     if effort != "proof" and not search.has_refuted:
-        run(1, lambda _: search.run(_POINTS_BEFORE_PROOF + _POINTS_AFTER, closely=True))
+        run(1, lambda _: search.run(in_all, closely=True))
     return _conclusion(search, unmet, seconds)
 
 
@@ -95,7 +97,7 @@ def compare_with_no_value(claimed: sp.Expr, why: str, domain: Domain, seconds: f
     """A claim is wrong if it has a value where the measure has none."""
 
     def search() -> Comparison:
-        for point in islice(admissible_points(domain, claimed), _POINTS_BEFORE_PROOF):
+        for point in islice(admissible_points(domain, claimed), _POINTS["proof"][0]):
             with suppress(NumericError):
                 value = str(to_digits(point.calculation(claimed), 10))
                 return Comparison(

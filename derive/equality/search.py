@@ -103,7 +103,7 @@ class Search:
 
     def run(self, count: int, *, closely: bool = False) -> None:
         """Past a point with no value a few more are tried, as two numbers make the better evidence."""
-        left = _POINTS_PAST_A_GAP
+        left, self.exhausted = _POINTS_PAST_A_GAP, False
         for point in islice(self._points(), count):
             self.has_points = True
             try:

@@ -3,15 +3,12 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
-
-import sympy as sp
+from itertools import chain
 
 from derive.base.errors import VerificationError
-from derive.base.limits import DEFAULT_TIME_LIMIT
 from derive.domains.domain import Domain
-from derive.domains.parameters import Condition, Parameter, listing
-from derive.equality.comparison import compare
+from derive.formulas.checks import Finding, Status
+from derive.formulas.reading import Check, Reading
 from derive.notation.display import (
     Equation,
     latex_document,
@@ -19,23 +16,9 @@ from derive.notation.display import (
     markdown_steps,
     text_steps,
 )
-from derive.notation.plain import plain
 
-Status = Literal["proved", "supported", "cited", "definition", "refuted", "undecided"]
+Printed = Sequence[Equation]
 _WORST_FIRST: tuple[Status, ...] = ("refuted", "undecided", "supported", "proved")
-
-
-@dataclass(frozen=True)
-class Identity:
-    """``left`` equals ``right`` for all admissible parameters and ``variables`` that meet ``when``.
-
-    Where both sides can be 0, add 1 to each: inexact values are compared by relative error.
-    """
-
-    left: sp.Expr
-    right: sp.Expr
-    when: sp.Basic = sp.true
-    variables: tuple[Parameter, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,47 +28,56 @@ class Step:
     sentence: str
     equations: tuple[Equation, ...]
     _domain: Domain = field(repr=False)
-    _identities: Callable[[], Iterable[Identity]] | None = field(default=None, repr=False)
+    # Both checks start from the equations as printed: the first is the step's own argument, and the
+    # second puts the solution into each.
+    _argument: Callable[[Printed], Iterable["Check | Step"]] | None = field(
+        default=None, repr=False
+    )
     checked_by: str = ""
     cites: str = ""
+    _reading: Reading | None = field(default=None, repr=False)
 
     def check(self) -> Status:
         """Runs the step's check. A step that cites a theorem is at best "cited", never "proved"."""
-        return self._result[0]
+        status = self._finding_[0]
+        if status == "proved" or (status == "supported" and not self.checked_by):
+            return "cited" if self.cites else "proved" if self.checked_by else "definition"
+        return status
 
     def _verify_(self, number: int) -> None:
-        status, detail = self._result
+        status, detail = self._finding_
         if status in ("refuted", "undecided"):
             raise VerificationError(f"step {number} is {status} ({self.sentence}) {detail}")
 
-    @cached_property
-    def _result(self) -> tuple[Status, str]:
-        if self._identities is None:
-            return ("cited" if self.cites else "definition"), ""
-        results = [self._judged(identity) for identity in self._identities()]
-        status, detail = min(results, key=lambda result: _WORST_FIRST.index(result[0]))
-        return ("cited" if self.cites and status == "proved" else status), detail
+    @property
+    def _setting_(self) -> tuple[Domain, Reading | None]:
+        return self._domain, self._reading
 
-    def _judged(self, identity: Identity) -> tuple[Status, str]:
-        domain = self._domain.extended(identity.variables, [Condition(identity.when)])
-        result = compare(identity.left, identity.right, domain, DEFAULT_TIME_LIMIT, effort="points")
-        if (found := result.counterexample) is None:
-            return result.outcome, result.reason
-        where = f"at {listing(found.at)} one side is {found.claimed} and the other {found.derived}"
-        return result.outcome, f"{plain(identity.left)[:200]}: {where}"
+    @cached_property
+    def _finding_(self) -> Finding:
+        """The worst of its checks; and of several agreements, the one in the fewest digits."""
+        checks = chain(
+            () if self._reading is None else self._reading.checks(self.equations, self._domain),
+            () if self._argument is None else self._argument(self.equations),
+        )
+        findings: list[Finding] = [("proved", "")]
+        for check in checks:
+            findings.append(
+                (check._finding_[0], "") if isinstance(check, Step) else check.finding(self._domain)
+            )
+            if findings[-1][0] == "refuted":
+                break
+        return min(findings, key=lambda x: (_WORST_FIRST.index(x[0]), not x[1], len(x[1]), x[1]))
 
     @property
     def note(self) -> str:
         """What the step rests on, with the outcome of its check."""
-        status = self.check()
-        if status == "definition":
-            return ""
-        cited = f"Cited: {self.cites}." if self.cites else ""
-        if not self.checked_by:
+        status, cited = self.check(), f"Cited: {self.cites}." if self.cites else ""
+        if not self.checked_by and status in ("cited", "definition"):
             return cited
-        words = {"cited": "passed", "supported": "holds numerically, not proved"}
-        outcome = words.get(status, status)
-        return f"{cited} Check ({outcome}): {self.checked_by}.".strip()
+        words = {"cited": "proved, given that", "supported": "holds numerically, not proved"}
+        how = f"; {self._finding_[1]}" if status == "supported" and self._finding_[1] else ""
+        return f"{cited} Check ({words.get(status, status)}): {self.checked_by or 'the equations hold'}{how}.".strip()
 
 
 class Derivation:

@@ -8,6 +8,7 @@ import sympy as sp
 from derive.base.errors import InputError
 from derive.base.limits import MOST_DIGITS
 from derive.domains.parameters import Value
+from derive.domains.simplest import simplest_conditions
 from derive.formulas.binding import by_canonical_name
 from derive.formulas.derivation import Derivation
 from derive.formulas.result import Result
@@ -38,7 +39,7 @@ class Formula:
     @property
     def conditions(self) -> list[str]:
         """What must hold of the parameters that have no value, beyond their own ranges."""
-        return list(map(str, self._result.domain.open_conditions))
+        return list(map(str, simplest_conditions(self._result.domain)))
 
     @property
     def derivation(self) -> Derivation:

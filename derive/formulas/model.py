@@ -8,6 +8,7 @@ from derive.base.errors import InputError
 from derive.domains.domain import Domain
 from derive.domains.given import Given
 from derive.domains.parameters import Condition, Parameter, Value, listing
+from derive.domains.simplest import simplest_conditions
 from derive.formulas.diagram import Diagram
 from derive.formulas.formula import Formula
 from derive.formulas.instance import Blueprint, Instance
@@ -70,7 +71,7 @@ class Model:
     @property
     def conditions(self) -> list[str]:
         """What must hold of the parameters that have no value, such as stability."""
-        return list(map(str, self._instance.domain.open_conditions))
+        return list(map(str, simplest_conditions(self._instance.domain)))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.measures)

@@ -10,6 +10,7 @@ import sympy as sp
 from derive.algebra.expressions import substitute
 from derive.domains.parameters import Condition, Parameter
 from derive.formulas.derivation import Step
+from derive.formulas.reading import meaning_of
 from numeric.doubles.vectorized import Kernel
 
 
@@ -88,6 +89,12 @@ class Quantity:
                 ]
             )
         )
+
+
+def meanings_of(*quantities: Quantity) -> dict[Any, Any]:
+    """For a Reading: each of these, and each of its parts, in the parameters."""
+    everything = (part for quantity in quantities for part in reversed(quantity.lineage))
+    return {name: x for q in everything for name, x in meaning_of(q.symbol, q.expanded).items()}
 
 
 def parts_of(body: sp.Basic, candidates: Iterable[Quantity]) -> tuple[Quantity, ...]:

@@ -15,6 +15,7 @@ from derive.base.errors import DomainError, EvaluationError, InputError, located
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Listed, Value
 from derive.formulas.binding import bind
+from derive.formulas.conclusion import conclusion
 from derive.formulas.derivation import Derivation
 from derive.formulas.instance import Instance
 from derive.formulas.quantity import Quantity
@@ -82,9 +83,10 @@ class Result:
         )
         return {p.name: p.unknown for p in named}
 
-    @property
+    @cached_property
     def derivation(self) -> Derivation:
-        return Derivation(f"{self.instance.name}: {self.name}", self.quantity.all_steps)
+        steps = [*self.quantity.all_steps, conclusion(self)]
+        return Derivation(f"{self.instance.name}: {self.name}", steps)
 
     @cached_property
     def equations(self) -> list[Equation]:

@@ -1,6 +1,6 @@
 """Derivatives of a formula with respect to a parameter, by the chain rule over its named parts."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -12,8 +12,10 @@ from derive.algebra.implicit import Coefficient, Residues, Root
 from derive.algebra.polynomials import numerator_and_denominator
 from derive.algebra.tidy import factored, is_rational_function, simplest
 from derive.domains.domain import Domain
-from derive.formulas.derivation import Identity, Step
+from derive.formulas.checks import Agreement, Identity
+from derive.formulas.derivation import Printed, Step
 from derive.formulas.quantity import Quantity, Route, parts_of
+from derive.formulas.reading import Reading
 from derive.notation.display import Equation
 from derive.notation.printer import Partial
 from numeric.certain.scalars import Number, hull, is_zero, working_precision
@@ -243,17 +245,45 @@ def sensitivity(
         )
         if variable in copy.expanded.free_symbols or quantity is measure:
             known[copy] = _differentiated(copy, variable, known)
-    slope, quotient = known[copy], Slope.of(copy.computable, variable)
-    checked = slope.computable if _has_no_tail_bound(slope.expanded) else slope.expanded
+    slope = known[copy]
+    shown = [(source, part) for part in slope.lineage for source in known if known[source] is part]
+
+    def argument(printed: Printed) -> Iterator[Identity]:
+        """Each right side, in the difference quotients of the parts, is the limit of its own."""
+        quotients = {part.symbol: Slope.of(source.computable, variable) for source, part in shown}
+        meanings = {q.symbol: q.computable for q in copies.values()} | quotients
+        for equation, (source, part) in zip(printed, shown, strict=True):
+            stand_ins = {_LIMIT: part.symbol, Partial(source.body, variable): part.symbol}
+            right = substitute(substitute(equation.right, stand_ins), meanings)
+            if not _has_no_tail_bound(right):
+                yield Identity(1 + right, 1 + quotients[part.symbol])
+
     step = Step(
         f"Differentiate with respect to {variable}.",
-        tuple(
-            Equation(part.symbol, part.definition)
-            for part in slope.lineage
-            if part in known.values()
-        ),
+        tuple(Equation(part.symbol, part.definition) for _, part in shown),
         domain,
-        None if checked == quotient else lambda: [Identity(1 + checked, 1 + quotient)],
+        argument,
         "it is the limit of the difference quotient",
+        _reading=_Quotient(
+            lambda: {slope.symbol: Slope.of(copy.computable, variable)}, needs_values=True
+        ),
     )
     return replace(slope, steps=(*measure.all_steps, step))
+
+
+class _Quotient(Reading):
+    """A derivative means the limit of difference quotients, with which its step has compared it."""
+
+    def mentions(self, equation: Equation, symbol: sp.Expr) -> bool:
+        return bool(equation.left == symbol and symbol in self.meanings())
+
+    def checks(self, equations: Printed, domain: Domain) -> Iterable[Identity]:
+        return ()
+
+    def recomputed(
+        self, symbol: sp.Expr, equations: Printed, domain: Domain
+    ) -> Iterable[Agreement]:
+        return ()
+
+    def instead(self, symbol: sp.Expr, formula: sp.Expr) -> Reading:
+        return self

@@ -8,8 +8,10 @@ from sympy.core.function import AppliedUndef
 from derive.algebra.expressions import substitute
 from derive.algebra.tidy import factored, is_rational_function
 from derive.domains.domain import Domain
-from derive.formulas.derivation import Identity, Step
-from derive.formulas.quantity import Lookup, Measure, Quantity, parts_of
+from derive.domains.parameters import Parameter
+from derive.formulas.derivation import Step
+from derive.formulas.quantity import Lookup, Measure, Quantity, meanings_of, parts_of
+from derive.formulas.reading import Reading, meaning_of
 from derive.notation.display import Equation
 
 LITTLE = "Little's law, which holds since the system is stationary and both means are finite"
@@ -38,29 +40,30 @@ def defined(
         ]
         parts = tuple(map(lookup, sorted(named, key=sp.default_sort_key)))
         shaped = domain.shown(body)
-        equations = [Equation(symbol, shaped)]
         whole = substitute(shaped, {part.symbol: part.expanded for part in parts})
         short = factored(whole) if shorten and parts and is_rational_function(whole) else None
-        if short is None or sp.count_ops(short) > _SHORT_ENOUGH:
-            step = Step(f"The {meaning}.", tuple(equations), domain, cites=cites)
-            result, used = shaped, parts
-        else:
-            step = Step(
-                f"The {meaning}.",
-                (*equations, Equation(symbol, short)),
-                domain,
-                lambda: [Identity(short, whole)],
-                "the two forms are equal",
-                cites,
-            )
-            result, used = short, ()
+        is_short = short is not None and sp.count_ops(short) <= _SHORT_ENOUGH
+        result, used = (short, ()) if is_short else (shaped, parts)
+        needs = tuple(c for part in parts for c in part.conditions)
+        reading = Reading(
+            lambda: meanings_of(*parts) | meaning_of(symbol, short if is_short else whole),
+            tuple(map(Parameter, symbol.args)),
+        )
+        step = Step(
+            f"The {meaning}.",
+            (Equation(symbol, shaped), *[Equation(symbol, short)] * is_short),
+            domain.extended(conditions=needs),
+            checked_by="the two forms are equal" * is_short,
+            cites=cites,
+            _reading=reading,
+        )
         return Quantity(
             symbol,
             result,
             parts_of(result, used),
             (*(s for part in parts for s in part.all_steps), step),
             support=sp.And(*(part.support for part in parts)),
-            conditions=tuple(c for part in parts for c in part.conditions),
+            conditions=needs,
         )
 
     return Measure(symbol, meaning, derive, by_default)

@@ -13,6 +13,7 @@ from derive.algebra.tidy import factored, simplest
 from derive.base.errors import InputError
 from derive.domains.parameters import Parameter, measure, n, sequence
 from derive.notation.plain import plain
+from derive.notation.printer import Rate
 
 k = new_index("n")
 P, p, dp_dt = map(sequence, ("P", "p", "dp_dt"))
@@ -76,3 +77,8 @@ def in_loads(expr: sp.Expr, loads: tuple[Load, ...]) -> sp.Expr:
 def tidied(expr: sp.Expr, loads: tuple[Load, ...]) -> sp.Expr:
     """Factored, in the loads unless it is shorter in the rates."""
     return simplest([factored(in_loads(expr, loads)), factored(expr)])
+
+
+def spelling(node: sp.Basic) -> sp.Basic:
+    """For a Reading: the two ways in which a derivation writes each of dp_dt(n) and P0."""
+    return dp_dt(*node.args[0].args) if isinstance(node, Rate) else P0 if node == P(0) else node

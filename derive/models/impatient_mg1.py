@@ -7,9 +7,10 @@ import sympy as sp
 from derive.algebra.expressions import integral_over, substitute
 from derive.domains.given import Given
 from derive.domains.parameters import Value, sequence
-from derive.formulas.derivation import Identity, Step
+from derive.formulas.derivation import Step
 from derive.formulas.formula import result_of
 from derive.formulas.quantity import Quantity
+from derive.formulas.reading import meaning_of
 from derive.laws.continuous import Gamma
 from derive.methods.martingale.process import x as work
 from derive.methods.renewal.impatience import E_B, P0, PATIENCE, F, P_loss
@@ -37,17 +38,17 @@ def _busy_period(solution: Solution) -> Quantity:
             outside * density, y, K, sp.oo
         )
 
-    def identities() -> list[Identity]:
+    def meanings() -> dict[sp.Expr, sp.Expr]:
         from_work = substitute(result_of(ImpatientMM1()["E_B"]).general, {mu: law.decay})
-        return [Identity(found.expanded, averaged(from_work))]
+        return meaning_of(sequence("B")(work), from_work)
 
     step = Step(
         "Let B(y) be the mean busy period of impatient-mm1 from work y, by martingales. "
         "Work above K first drains to K. Averaging over the first customer's work gives the same result.",
         (Equation(E_B, averaged(sequence("B")(work))),),
         solution.renewal.shaped,
-        identities,
-        "the two models agree, also at rho = 1",
+        checked_by="the two models agree, also at rho = 1",
+        _reading=solution.renewal.reading(lambda: found).extended(meanings),
     )
     return replace(found, steps=(*found.steps, step))
 

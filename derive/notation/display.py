@@ -1,6 +1,5 @@
 """Lays out equations and steps as terminal text, LaTeX and Markdown."""
 
-import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,23 +7,27 @@ from typing import Protocol
 
 import sympy as sp
 
-from derive.notation.latex import flowing_latex, latex
+from derive.algebra.expressions import with_named_indices
+from derive.notation.breaking import LINE, Parts, width
+from derive.notation.latex import latex
 from derive.notation.plain import plain
-from derive.notation.prose import WIDTH, escaped, markdown_escaped, paragraph
+from derive.notation.prose import WIDTH, escaped, paragraph
+from derive.notation.sentences import latex_sentence, markdown_sentence
 
-_MOST_MARKS_SHRUNK = 130
+_MOST_LINES = 12
+LEGEND = (
+    "Each check starts from the equations as they are printed. Proved means shown by algebra for all "
+    "admissible values, taking any cited theorem as given. What holds numerically was only compared at some."
+)
 
 _PREAMBLE = r"""\documentclass[11pt]{article}
 \usepackage[a4paper,margin=2.2cm]{geometry}
 \usepackage{amsmath,graphicx,longtable}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{0.6ex}
+\allowdisplaybreaks
 \sloppy
 \raggedright
-"""
-# Each fragment defines \fitted itself, so that it can be pasted into another document.
-_FITTED = r"""\providecommand{\fitted}[1]{\[\sbox0{$\displaystyle#1$}\ifdim\wd0>\linewidth
-  \resizebox{\linewidth}{!}{\usebox0}\else\usebox0\fi\]}
 """
 
 
@@ -88,7 +91,7 @@ def text_steps(steps: Sequence[Displayed]) -> str:
         lines = [paragraph(step.sentence, f"{number}.".ljust(4))]
         lines += [text_equation(equation, indent=8) for equation in step.equations]
         blocks.append("\n".join([*lines, paragraph(step.note, "    ")] if step.note else lines))
-    return "\n\n".join(blocks)
+    return "\n\n".join([*blocks, paragraph(LEGEND)])
 
 
 def latex_equations(equations: Sequence[Equation]) -> str:
@@ -98,45 +101,74 @@ def latex_equations(equations: Sequence[Equation]) -> str:
         when = "" if equation.when == sp.true else f", {mark * 2}\\quad {latex(equation.when)}"
         return f"{latex(equation.left)} {mark}= {latex(equation.right)}{when}"
 
-    if len(equations) == 1:
-        return row(equations[0], "")
+    if len(equations) < 2:
+        return "".join(row(equation, "") for equation in equations)
     rows = " \\\\\n".join(row(equation, "&") for equation in equations)
     return f"\\begin{{aligned}}\n{rows}\n\\end{{aligned}}"
 
 
-def _width(equation: Equation) -> int:
-    """Roughly, in marks. Cases stand one above the other."""
-    text = re.sub(
-        r"\\(left|right|frac|displaystyle|mathrm|text|,)|[{}_^ ]", "", latex_equations([equation])
-    )
-    return max(len(re.sub(r"\\[a-z]+", "x", row)) for row in text.split("\\\\"))
-
-
 def latex_display(equations: Sequence[Equation]) -> str:
-    """What is a little too wide is shrunk, and what is far too wide flows over several lines."""
-    if max(map(_width, equations)) <= _MOST_MARKS_SHRUNK:
-        return f"\\fitted{{{latex_equations(equations)}}}"
-    if len(equations) > 1:
-        return "\n".join(latex_display([equation]) for equation in equations)
-    (equation,) = equations
-    sides = " = ".join(flowing_latex(x) for x in (equation.left, equation.right) if x is not None)
-    when = "" if equation.when == sp.true else f", \\quad {latex(equation.when)}"
-    lines = (sides + when).replace(" + ", "\n+ ")
-    return f"\\begin{{quote}}\\raggedright\\lineskiplimit3pt\\lineskip3pt$\\displaystyle {lines}$\\end{{quote}}"
+    """Nothing is shrunk. A wide formula has its cases set apart, its sums broken and its parts named."""
+    if not equations:
+        return ""
+    parts, rows = Parts(latex_equations(equations)), []
+    for equation in equations:
+        rows += _rows(equation, parts)
+        while parts.pending:
+            name, part = parts.pending.pop(0)
+            rows += _rows(Equation(name, part), parts, "\\text{where }")
+    return "\\begin{gather*}\n" + " \\\\\n".join(rows) + "\n\\end{gather*}"
+
+
+def _rows(equation: Equation, parts: Parts, lead: str = "") -> list[str]:
+    left, right, when = with_named_indices(
+        sp.Tuple(equation.left, equation.right or 0, equation.when)
+    )
+    if width(whole := lead + latex_equations([equation])) <= LINE or equation.right is None:
+        return [whole]
+    proviso = "" if when == sp.true else f"\\text{{if }} {latex(when)}"
+    if isinstance(right, sp.Piecewise):
+        rows = []
+        for value, case in right.args:
+            words = "\\text{otherwise}" if case == sp.true else f"\\text{{if }} {latex(case)}"
+            rows += _broken(
+                left, value, " \\text{, } ".join(filter(None, (words, proviso))), parts, lead
+            )
+        return rows
+    return _broken(left, right, proviso, parts, lead)
+
+
+def _broken(left: sp.Expr, right: sp.Expr, proviso: str, parts: Parts, lead: str) -> list[str]:
+    """A short left side stands before the first line, and a long one has lines of its own."""
+    head = lead + latex(left)
+    if width(head) <= LINE / 4:
+        room, before = LINE - width(head) - 3, []
+    else:
+        room, before, head = LINE - 4, [f"&{line}" for line in parts.lines(left, LINE - 4)], ""
+    first, *later = parts.lines(right, room)
+    lines = [*before, f"{head} &= {first}", *(f"&\\quad {line}" for line in later)]
+    if proviso and width(lines[-1].partition("&")[2] + proviso) + 3 <= room:
+        lines[-1] += f" \\qquad {proviso}"
+    elif proviso:
+        lines.append(f"&\\qquad {proviso}")
+    # A block cannot break across pages, so a long one is cut.
+    blocks = (lines[start : start + _MOST_LINES] for start in range(0, len(lines), _MOST_LINES))
+    return ["\\begin{aligned}\n" + " \\\\\n".join(block) + "\n\\end{aligned}" for block in blocks]
 
 
 def latex_steps(steps: Sequence[Displayed]) -> str:
     items = []
     for step in steps:
-        note = f"\n{{\\small\\itshape {escaped(step.note)}\\par}}" if step.note else ""
-        items.append(f"\\item {escaped(step.sentence)}\n{latex_display(step.equations)}{note}\n")
-    return f"{_FITTED}\\begin{{enumerate}}\n{''.join(items)}\\end{{enumerate}}\n"
+        note = f"\n{{\\small\\itshape {latex_sentence(step.note)}\\par}}" if step.note else ""
+        items.append(
+            f"\\item {latex_sentence(step.sentence)}\n{latex_display(step.equations)}{note}\n"
+        )
+    return f"{{\\small\\itshape {LEGEND}\\par}}\n\\begin{{enumerate}}\n{''.join(items)}\\end{{enumerate}}\n"
 
 
 def latex_document(title: str, body: str) -> str:
-    definitions = "" if body.startswith(_FITTED) else _FITTED
     heading = f"\\section*{{{escaped(title)}}}\n"
-    return f"{_PREAMBLE}{definitions}\\begin{{document}}\n{heading}{body}\\end{{document}}\n"
+    return f"{_PREAMBLE}\\begin{{document}}\n{heading}{body}\\end{{document}}\n"
 
 
 def markdown_display(equations: Sequence[Equation]) -> str:
@@ -146,12 +178,10 @@ def markdown_display(equations: Sequence[Equation]) -> str:
 def markdown_steps(steps: Sequence[Displayed]) -> str:
     blocks = []
     for number, step in enumerate(steps, start=1):
-        blocks += [
-            f"**{number}.** {markdown_escaped(step.sentence)}",
-            markdown_display(step.equations),
-        ]
-        blocks += [f"*{markdown_escaped(step.note)}*"] * bool(step.note)
-    return "\n\n".join(blocks)
+        blocks.append(f"**{number}.** {markdown_sentence(step.sentence)}")
+        blocks += [markdown_display(step.equations)] * bool(step.equations)
+        blocks += [f"*{markdown_sentence(step.note)}*"] * bool(step.note)
+    return "\n\n".join([*blocks, f"*{LEGEND}*"])
 
 
 def latex_number(text: str) -> str:

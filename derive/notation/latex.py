@@ -6,7 +6,16 @@ import sympy as sp
 
 from derive.algebra.expressions import BINDING, Binder
 from derive.notation.layout import fraction, is_measure, is_negative
-from derive.notation.printer import EntryOf, Largest, Partial, PlaceOfLargest, Printer, Rate, opened
+from derive.notation.printer import (
+    EntryOf,
+    Largest,
+    Limit,
+    Partial,
+    PlaceOfLargest,
+    Printer,
+    Rate,
+    opened,
+)
 from derive.notation.prose import LETTERS, escaped
 
 _CUSTOMARY = {
@@ -24,18 +33,12 @@ _CUSTOMARY = {
 # E_X and E_X2 are functions of the time, so they keep their subscripts.
 _MOMENT = re.compile(r"(E|Var)_(?!X2?$)([A-Z])([A-Z]?)([2-9]?)")
 _OF_A_REAL = {"F", "G", "H", "H'", "q"}
-_LONGEST_UNBROKEN_FORMULA = 200
 _RELATIONS = {"<=": "\\le", ">=": "\\ge", "==": "=", "!=": "\\ne"}
 _TALL = re.compile(r"\\(frac|sum|prod|int|binom|begin)")
 
 
 def latex(expr: sp.Basic) -> str:
     return _Latex().print(expr)
-
-
-def flowing_latex(expr: sp.Basic) -> str:
-    """For use within a paragraph, where a long formula can break across lines."""
-    return _Flowing().print(expr)
 
 
 def _word(word: str) -> str:
@@ -55,14 +58,27 @@ class _Latex(Printer):
         if moment := _MOMENT.fullmatch(name):
             kind, variable, place, order = moment.groups()
             return f"{_word(kind)}({variable}{'_' * bool(place)}{place}{'^' * bool(order)}{order})"
-        if name.endswith(("_d1", "_d2")):
-            return f"{self.name(name[:-3])}^{{({name[-1]})}}"
+        if slope := re.fullmatch(r"(.+)_d([1-6])", name):
+            primes = (
+                "'" * int(slope[2])
+                if slope[1] == "pgf" and slope[2] < "4"
+                else f"^{{({slope[2]})}}"
+            )
+            return (
+                f"{{{self.name(slope[1])}}}{primes}"
+                if "^" in self.name(slope[1])
+                else self.name(slope[1]) + primes
+            )
         if name.endswith("_star"):
             return f"{{{self.name(name.removesuffix('_star'))}^*}}"
         match = re.fullmatch(r"([A-Za-z]+)(?:_(\w+)|(\d+))", name, flags=re.ASCII)
         if match and (len(match[1]) == 1 or match[1] in LETTERS or match[1] == "Var"):
             return f"{_word(match[1])}_{{{_word(match[2] or match[3])}}}"
         return _word(name)
+
+    def digits(self, text: str) -> str:
+        significand, _, exponent = text.partition("e")
+        return f"{significand} \\times 10^{{{int(exponent)}}}" if exponent else text
 
     def word(self, word: str) -> str:
         return f" \\text{{ {word} }} "
@@ -167,6 +183,11 @@ class _Latex(Printer):
             return f"\\frac{{d}}{{dt}} {self.text(first)}"
         if isinstance(expr, Binder):
             return self._defined(expr)
+        if isinstance(expr, Limit):
+            return f"\\lim_{{{self.text(expr.args[1])} \\to \\infty}} {self.operand(first)}"
+        if moment := _MOMENT.fullmatch(getattr(expr, "name", "")):  # of the starting level
+            kind, variable, _, order = moment.groups()
+            return f"{_word(kind)}({variable}_{{{self.text(first)}}}{'^' * bool(order)}{order})"
         if isinstance(expr, Largest):
             word = "\\operatorname*{arg\\,max}" if isinstance(expr, PlaceOfLargest) else "\\max"
             return f"{word}_{{{self.text(expr.args[1])}}} {self.text(first)}"
@@ -213,26 +234,3 @@ class _Latex(Printer):
         if not arguments:
             return head
         return f"{head}\\left({inner}\\right)" if _TALL.search(inner) else f"{head}({inner})"
-
-
-class _Flowing(_Latex):
-    """TeX breaks a line at a sign, but not within a fraction or between stretched brackets."""
-
-    def _is_long(self, expr: sp.Basic) -> bool:
-        return len(_Latex().text(expr)) > _LONGEST_UNBROKEN_FORMULA
-
-    def grouped(self, expr: sp.Basic) -> str:
-        return f"\\Bigl({self.text(expr)}\\Bigr)" if self._is_long(expr) else _Latex().grouped(expr)
-
-    def quotient(self, above: list[sp.Expr], below: list[sp.Expr]) -> str:
-        if not any(self._is_long(sp.Mul(*side, evaluate=False)) for side in (above, below)):
-            return _Latex().quotient(above, below)
-        top, bottom = (
-            "\\allowbreak ".join(self._side_by_side([x]) for x in side) for side in (above, below)
-        )
-        bottom = bottom if len(below) == 1 else f"\\Bigl[{bottom}\\Bigr]"
-        return f"{top or 1}\\mathbin{{\\Big/}}{bottom}" if below else top
-
-    def cases(self, expr: sp.Piecewise) -> str:
-        rows = (f"{self.text(value)}\\quad{self._proviso(when)}" for value, when in expr.args)
-        return "\\Bigl\\{" + ";\\quad\\allowbreak ".join(rows) + "\\Bigr\\}"

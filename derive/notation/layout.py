@@ -68,7 +68,7 @@ def _is_whole(term: sp.Expr) -> bool:
 def fraction(expr: sp.Expr) -> tuple[list[sp.Expr], list[sp.Expr]]:
     """The factors above and below the line, in order."""
     above, below, matrices = [], [], []
-    for factor in _flat_factors(expr):
+    for factor in _with_powers_joined(_flat_factors(expr)):
         if not factor.is_commutative:
             matrices.append(factor)
         elif factor.is_Rational:
@@ -82,6 +82,23 @@ def fraction(expr: sp.Expr) -> tuple[list[sp.Expr], list[sp.Expr]]:
         else:
             above.append(factor)
     return [*sorted(above, key=_factor_rank), *matrices], sorted(below, key=_factor_rank)
+
+
+def _with_powers_joined(factors: list[sp.Expr]) -> list[sp.Expr]:
+    """2 * 2^(n - 2) is 2^(n - 1)."""
+    first, *others = factors
+    for place, power in enumerate(others):
+        if (
+            first.is_Rational
+            and power.is_Pow
+            and power.base.is_Integer
+            and power.base > 1
+            and not power.exp.is_number
+        ):
+            shift = sp.multiplicity(power.base, first.p) - sp.multiplicity(power.base, first.q)
+            joined = sp.Pow(power.base, power.exp + shift, evaluate=False)
+            return [first / power.base**shift, *others[:place], joined, *others[place + 1 :]]
+    return factors
 
 
 def _flat_factors(expr: sp.Expr) -> list[sp.Expr]:

@@ -36,6 +36,16 @@ class EntryOf(sp.Function):
     name = "entry"
 
 
+class Limit(sp.Function):
+    """That of its first argument, as its second grows."""
+
+    name = "limit"
+
+
+class Rounded(sp.Symbol):
+    """A number to some digits, which are its name."""
+
+
 class Printer(ABC):
     def print(self, expr: sp.Basic) -> str:
         return self.text(with_named_indices(expr))
@@ -43,6 +53,8 @@ class Printer(ABC):
     def text(self, expr: sp.Basic) -> str:
         if expr.is_Integer:
             return str(fmpz(expr.p))  # Python's own str refuses very long integers
+        if isinstance(expr, Rounded):
+            return self.digits(expr.name)
         if expr.is_Symbol:
             return self.name(expr.name.lstrip("_"))
         if expr.is_Add:
@@ -84,6 +96,9 @@ class Printer(ABC):
     def base(self, expr: sp.Expr) -> str:
         simple = expr.is_Symbol or (expr.is_Integer and expr >= 0) or self.is_closed_call(expr)
         return self.text(expr) if simple else self.grouped(expr)
+
+    def digits(self, text: str) -> str:
+        return text
 
     @abstractmethod
     def name(self, name: str) -> str: ...

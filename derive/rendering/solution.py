@@ -12,6 +12,7 @@ from derive.algebra.expressions import Computed
 from derive.base.errors import DomainError, InputError
 from derive.base.limits import DEFAULT_DIGITS
 from derive.domains.parameters import Condition, listing
+from derive.domains.simplest import simplest_conditions
 from derive.formulas.derivation import Step
 from derive.formulas.formula import Formula, result_of
 from derive.formulas.model import Model, instance_of
@@ -48,7 +49,9 @@ class Solved:
 
     def proviso(self, write: Callable[[Condition], str]) -> list[str]:
         domains = (result_of(formula).domain for formula in self.formulas.values())
-        conditions = dict.fromkeys(write(c) for domain in domains for c in domain.open_conditions)
+        conditions = dict.fromkeys(
+            write(c) for domain in domains for c in simplest_conditions(domain)
+        )
         return [f"The formulas hold for {' and '.join(conditions)}."] if conditions else []
 
     @property

@@ -159,6 +159,9 @@ FUNCTIONS = {
 
 def inverse(node, point):
     """1/node, where 1/factorial(-1) is 0."""
+    if isinstance(node, tuple) and node[0] == "/":
+        require(sign(below := value(node[2], point)))
+        return mixed(operator.mul, inverse(node[1], point), below)
     if isinstance(node, tuple) and node[0] == "*":
         return mixed(operator.mul, inverse(node[1], point), inverse(node[2], point))
     if (

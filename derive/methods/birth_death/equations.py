@@ -14,9 +14,11 @@ from derive.algebra.signs import ANY, RELATION_SIGNS, Signs
 from derive.algebra.tidy import factored, simplest
 from derive.domains.domain import Domain
 from derive.domains.parameters import n, sequence
-from derive.formulas.derivation import Identity, Step
+from derive.formulas.checks import Identity
+from derive.formulas.derivation import Printed, Step
+from derive.formulas.reading import Reading
 from derive.methods.birth_death.chain import Chain
-from derive.methods.states import DISTRIBUTION_AT_T, STATE, P, k, p, pieces
+from derive.methods.states import DISTRIBUTION_AT_T, STATE, P, dp_dt, k, p, pieces, spelling
 from derive.notation.display import Equation
 from derive.notation.printer import Rate
 
@@ -63,6 +65,17 @@ class Equations:
     def __init__(self, chain: Chain, domain: Domain) -> None:
         self._chain, self._domain = chain, domain
         self.states = sp.Le(n, chain.size) if chain.is_finite else sp.true
+        rates = {
+            birth_rate(n): chain.up(n),
+            death_rate(n): chain.down(n),
+            dp_dt(n): drift(chain, n),
+        }
+        self.reading = Reading(
+            lambda: {name.func: sp.Lambda(n, rate) for name, rate in rates.items()},
+            (STATE, DISTRIBUTION_AT_T),
+            self.states,
+            spelling,
+        )
 
     def _stretches(
         self, expr: sp.Basic, low: sp.Expr, high: sp.Expr
@@ -115,7 +128,7 @@ class Equations:
         sentence = (
             "The number present rises by one at the birth rate and falls by one at the death rate."
         )
-        return Step(sentence, tuple(equations), self._domain)
+        return Step(sentence, tuple(equations), self._domain, _reading=self.reading)
 
     @cached_property
     def forward(self) -> Step:
@@ -123,32 +136,20 @@ class Equations:
             Equation(Rate(p(r.state)), r.inflow(p) - r.outflow(p), r.when) for r in self._regions
         )
 
-        def identities() -> Iterator[Identity]:
-            for region, equation in zip(self._regions, equations, strict=True):
-                column = drift(self._chain, region.state)
-                yield Identity(equation.right, column, region.when, (STATE, DISTRIBUTION_AT_T))
-
         return Step(
             "The forward equations: a state's probability at time t grows by what flows in, less what flows out.",
             equations,
             self._domain,
-            identities,
-            "each right side is a column of the generator applied to the distribution",
+            checked_by="each right side is a column of the generator applied to the distribution",
+            _reading=self.reading,
         )
-
-    def _balance(self, probability: sp.Lambda) -> Iterator[Identity]:
-        for region in self._regions:
-            out, into = (
-                substitute(x, {P: probability}) for x in (region.outflow(P), region.inflow(P))
-            )
-            yield Identity(out, into, region.when, (STATE,))
 
     @cached_property
     def balance(self) -> Step:
         equations = tuple(Equation(r.outflow(P), r.inflow(P), r.when) for r in self._regions)
 
-        def identities() -> Iterator[Identity]:
-            for mine, forward in zip(equations, self.forward.equations, strict=True):
+        def identities(printed: Printed) -> Iterator[Identity]:
+            for mine, forward in zip(printed, self.forward.equations, strict=True):
                 net = substitute(mine.right - mine.left, {P: sp.Lambda(n, p(n))})
                 yield Identity(net, forward.right, mine.when, (STATE, DISTRIBUTION_AT_T))
 
@@ -170,10 +171,10 @@ class Equations:
             for state, when, (up, down) in stretches
         )
 
-        def net_flow(state: sp.Expr) -> sp.Expr:
+        def net_flow(printed: Printed, state: sp.Expr) -> sp.Expr:
             """Upwards across the cut above ``state``, as the displayed equations have it."""
             branches = []
-            for equation, (only, _, _) in zip(equations, stretches, strict=True):
+            for equation, (only, _, _) in zip(printed, stretches, strict=True):
                 flow = substitute(equation.left - equation.right, {P: sp.Lambda(n, p(n))})
                 when = equation.when if only == n else sp.Eq(n, only)
                 branches.append(
@@ -181,9 +182,14 @@ class Equations:
                 )
             return cases([*branches, (sp.S.Zero, sp.true)])
 
-        def identities() -> Iterator[Identity]:
+        def identities(printed: Printed) -> Iterator[Identity]:
             variables = (STATE, DISTRIBUTION_AT_T)
-            yield Identity(net_flow(n - 1) - net_flow(n), drift(chain, n), self.states, variables)
+            yield Identity(
+                net_flow(printed, n - 1) - net_flow(printed, n),
+                drift(chain, n),
+                self.states,
+                variables,
+            )
 
         return Step(
             "Adding the balance equations of the states up to n shows that the flows across the cut above n are equal.",
@@ -193,21 +199,16 @@ class Equations:
             "each balance equation is the difference of two neighbouring cut equations",
         )
 
-    def product_form(self, displayed: list[Equation], weight: sp.Lambda) -> Step:
-        """``weight`` is the displayed solution without its factor P0, in the parameters."""
+    def product_form(self, displayed: list[Equation], reading: Reading) -> Step:
         index = new_index("i")
         general = P(0) * product_over(birth_rate(index - 1) / death_rate(index), index, 1, n)
-
-        def identities() -> Iterator[Identity]:
-            yield Identity(substitute(P(0), {P: weight}), sp.S.One)
-            yield from self._balance(weight)
-
         return Step(
             "Solving each cut equation for the next probability gives the product form.",
             (Equation(P(n), general), *displayed),
             self._domain,
-            identities,
+            lambda _: reading.checks(self.balance.equations, self._domain),
             "it satisfies every balance equation",
+            _reading=reading,
         )
 
 

@@ -14,16 +14,18 @@ from derive.algebra.signs import NONNEGATIVE, POSITIVE
 from derive.algebra.tidy import factored, simplest
 from derive.domains.domain import Domain
 from derive.domains.parameters import n, positive
-from derive.formulas.derivation import Identity, Step
-from derive.formulas.quantity import Quantity, Route, parts_of
+from derive.formulas.derivation import Step
+from derive.formulas.quantity import Quantity, Route, meanings_of, parts_of
+from derive.formulas.reading import Reading
 from derive.methods.birth_death.chain import Chain, limiting_ratio, stability
-from derive.methods.birth_death.equations import Equations, between
+from derive.methods.birth_death.equations import Equations, between, birth_rate, death_rate
 from derive.methods.birth_death.flow import through_known_means
 from derive.methods.birth_death.routes import mean_route, needs_route
 from derive.methods.birth_death.sums import Summer, by_cases
 from derive.methods.birth_death.weights import Piece, product_form
 from derive.methods.states import P0, P, in_loads, k, pieces, tidied
-from derive.notation.display import Equation
+from derive.notation.display import Equation, text_equation
+from derive.notation.printer import Limit
 
 
 class Solution:
@@ -87,12 +89,21 @@ class Solution:
         ends.append(sp.Le(state, self.chain.size) if self.chain.is_finite else sp.true)
         return cases([*zip(values, ends, strict=True), (sp.S.Zero, sp.true)])
 
-    def _weight(self, state: sp.Expr) -> sp.Expr:
-        return self._expand(self._by_state(state, [piece.at(state) for piece in self._pieces]))
+    @cached_property
+    def _reading(self) -> Reading:
+        return self.equations.reading.extended(
+            lambda: meanings_of(*self._named, self.empty, self.distribution)
+        )
 
-    def _raw_total(self, function: sp.Expr) -> sp.Expr:
-        """What a closed form is checked against: the sum as defined, with nothing done to it."""
-        return sum_over(function * self._weight(k), k, 0, self.chain.size)
+    def _series(self, function: sp.Expr) -> tuple[sp.Expr, list[Equation]]:
+        """The sum of the function against the weights; and each part of it that closes, with its value."""
+        stretches = self._summer.stretches(function)
+        closed = [
+            Equation(*pair) for pair in stretches if pair[0].has(sp.Sum) and not pair[1].has(sp.Sum)
+        ]
+        used = self._definitions(sp.Tuple(*(equation.right for equation in closed)))
+        ratios = [equation for equation in used if equation.left not in dict(self.chain.loads)]
+        return sp.Add(*(series for series, _ in stretches)), [*ratios, *closed]
 
     @cached_property
     def _first_steps(self) -> tuple[Step, ...]:
@@ -105,7 +116,7 @@ class Solution:
         ]
         displayed += self._definitions(sp.Tuple(*(piece.weight for piece in self._pieces)))
         steps = self.equations
-        solved = steps.product_form(displayed, sp.Lambda(k, self._weight(k)))
+        solved = steps.product_form(displayed, self._reading)
         return (
             steps.rates,
             steps.forward,
@@ -137,15 +148,20 @@ class Solution:
                 )
             ]
         ratio, far = self._expand(self._pieces[-1].ratio), sp.Dummy(positive=True)
+        tends = Equation(Limit(birth_rate(n) / death_rate(n + 1), n), limit)
+        second_way = self._reading.extended(
+            lambda: {tends.left: sp.limit(ratio.xreplace({k: far}), far, sp.oo)}
+        )
+        consequence = "That is below 1, so" if limit.is_number else "If that is below 1,"
         return [
             Step(
-                "The ratio of successive weights has a limit. If that is below 1, "
+                f"The ratio of successive weights has a limit. {consequence} "
                 "the weights have a finite sum and the queue is stable.",
-                (Equation(sp.Lt(limit, 1, evaluate=False)),),
+                (tends, *[Equation(sp.Lt(limit, 1, evaluate=False))] * (not limit.is_number)),
                 self._shaped,
-                lambda: [Identity(limit, sp.limit(ratio.xreplace({k: far}), far, sp.oo))],
-                "the limit is taken a second way, from the product form",
-                cites,
+                checked_by="the limit is taken a second way, from the product form",
+                cites=cites,
+                _reading=second_way,
             )
         ]
 
@@ -162,14 +178,18 @@ class Solution:
         """P0, by normalisation."""
         body = by_cases(1 / self._summer.total(sp.S.One), _closed_if_short)
         parts = parts_of(body, self._named)
-        ratios = [e for e in self._definitions(body) if e.left not in dict(self.chain.loads)]
-        expanded = self._expand(body)
+        expanded, (series, closed) = self._expand(body), self._series(sp.S.One)
         step = Step(
             "The probabilities add up to 1, which fixes that of the empty system.",
-            (Equation(P0, body), *ratios),
+            (
+                Equation(self._definition(sp.S.One), sp.S.One),
+                Equation(P0 * series, sp.S.One),
+                *closed,
+                Equation(P0, body),
+            ),
             self._shaped,
-            lambda: [Identity(expanded * self._raw_total(sp.S.One), sp.S.One)],
-            "the probabilities, summed state by state, give 1",
+            checked_by="the probabilities, summed state by state, give 1",
+            _reading=self._reading,
         )
         return Quantity(
             P0,
@@ -234,22 +254,30 @@ class Solution:
         constant, varying = function.as_independent(k, as_Add=False)
         body, closed = self._times_empty(self._summer.total(varying))
         body, sentence = by_cases(constant * body / divisor, lambda side: side), f"The {meaning}."
+        series, sums = self._series(function)
+        working = [Equation(symbol, P0 * series / divisor), *sums] if series.has(sp.Sum) else []
         if using and not closed:
             known = {quantity.symbol: self._functions[quantity.symbol] for quantity in using}
             combination = through_known_means(self.chain, facts, function, known, self._tidy)
             if combination is not None:
                 body = combination / divisor
+                flows = (self._definition(rate) for rate in (self.chain.up(k), self.chain.down(k)))
+                working = [Equation(*flows)]
                 sentence = f"The {meaning} follows from the means already found, as births and deaths are equally frequent."
         others = [self.empty, *using, *([per] if per else [])]
         expanded = self._expand(body, others)
         scale = sp.S.One if per is None else per.expanded
         step = Step(
             sentence,
-            (Equation(symbol, self._definition(function) / divisor), Equation(symbol, body)),
+            _distinct(
+                Equation(symbol, self._definition(function) / divisor),
+                *working,
+                Equation(symbol, body),
+            ),
             self._shaped,
-            lambda: [Identity(expanded * scale, self.empty.expanded * self._raw_total(function))],
-            "it equals the defining sum",
-            cites,
+            checked_by="it equals the defining sum",
+            cites=cites,
+            _reading=self._reading.extended(lambda: meanings_of(*others) | {symbol: expanded}),
         )
 
         def route() -> Route:
@@ -307,3 +335,10 @@ def _closed_if_short(expr: sp.Expr) -> sp.Expr:
         return expr
     closed = factored(expr)
     return closed if len(closed.free_symbols) == 1 else simplest([closed, expr])
+
+
+def _distinct(*equations: Equation) -> tuple[Equation, ...]:
+    """Without those that would print like a later one."""
+    return tuple({text_equation(equation): equation for equation in reversed(equations)}.values())[
+        ::-1
+    ]

@@ -37,15 +37,22 @@ class Summer:
 
     def total(self, function: sp.Expr) -> sp.Expr:
         """The sum of function(k) * weight(k) over all states."""
-        return sp.Add(
-            *(
-                self._stretch(form, piece, low, high)
-                for piece in self._weights
-                if piece.weight != 0
-                for low, high, form in self._forms(function, piece)
-                if form != 0
+        return sp.Add(*(total for _, total in self.stretches(function)))
+
+    def stretches(self, function: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+        """That sum in parts, each as it is defined and as far as it closes."""
+        return [
+            (
+                substitute(form, {k: low}) * piece.at(low)
+                if low == high
+                else sum_over(form * piece.weight, k, low, high),
+                self._stretch(form, piece, low, high),
             )
-        )
+            for piece in self._weights
+            if piece.weight != 0
+            for low, high, form in self._forms(function, piece)
+            if form != 0
+        ]
 
     def _forms(self, function: sp.Expr, piece: Piece) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
         if piece.low == piece.high:

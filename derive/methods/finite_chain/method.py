@@ -14,7 +14,8 @@ from derive.domains.parameters import Condition
 from derive.formulas.diagram import MOST_STATES_DRAWN, Diagram
 from derive.formulas.quantity import Measure, Quantity
 from derive.methods.finite_chain.exploration import formula_over_states
-from derive.methods.finite_chain.solution import P, Solution
+from derive.methods.finite_chain.reading import P
+from derive.methods.finite_chain.solution import Solution
 from derive.methods.method import Method, Objection
 from derive.methods.one_variable import OneVariable
 from numeric.simulation import engine

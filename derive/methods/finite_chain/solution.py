@@ -11,20 +11,22 @@ from derive.algebra.polynomials import Stuck
 from derive.base.errors import DomainError
 from derive.domains.domain import Domain
 from derive.domains.parameters import sequence
-from derive.formulas.derivation import Identity, Step
+from derive.formulas.checks import Identity
+from derive.formulas.derivation import Printed, Step
 from derive.formulas.quantity import Quantity, Route
+from derive.formulas.reading import few_points
 from derive.laws.law import Recipe
 from derive.methods.finite_chain.exploration import State, StateSpace, explored, formula_over_states
 from derive.methods.finite_chain.formulas import Formulas
 from derive.methods.finite_chain.numbers import ChainValue, Reached, Stationary
+from derive.methods.finite_chain.reading import ChainReading, P, listed_rates, space_at
 from derive.methods.transitions import Definition
 from derive.notation.display import Equation
 from numeric.errors import OutOfReach
 
-P = sequence("P")
 MOST_STATES_IN_FORMULAS = 250
-_MOST_STATES_SHOWN = 8
-_MOST_TERMS_COMPILED = 500
+_MOST_STATES_SHOWN, _MOST_STATES_IN_PROOF = 8, 16
+_MOST_TERMS_COMPILED, _LONGEST_SHOWN = 500, 400
 
 
 class Solution:
@@ -113,6 +115,25 @@ class Solution:
         return Equation(sp.Add(*self.space.rows[here].values()) * P(*state), sp.Add(*inflows))
 
     @cached_property
+    def _reading(self) -> ChainReading:
+        is_small = self.space and self._formulas and len(self.space.states) <= _MOST_STATES_IN_PROOF
+        node = self._node("P", None, *self._symbols, with_formulas=bool(is_small))
+        return ChainReading(
+            lambda: {P: sp.Lambda(self._symbols, node)},
+            needs_values=True,
+            definition=self._definition,
+            states=self.space.states if self.space and is_small else None,
+        )
+
+    def _has_these_rates(self, printed: Printed) -> Iterable[Identity]:
+        if self.space is not None:
+            return listed_rates(printed, self.space, self._symbols, self._values)
+        point = next(few_points(self.domain, 1))
+        return listed_rates(
+            printed, space_at(self._definition, point), self._symbols, point.numbers
+        )
+
+    @cached_property
     def _steps(self) -> list[Step]:
         here, rate = P(*self._symbols), sequence("rate")
         moves = [
@@ -123,13 +144,18 @@ class Solution:
             f"The chain is finite. From the state ({names}) it moves to these states, at these rates.",
             tuple(moves),
             self.domain,
+            self._has_these_rates,
         )
         normalisation = Equation(self._summed(here), sp.S.One)
         if self.space is None:
             return [
                 rules,
                 Step(
-                    "Its balance equations are solved for each size.", (normalisation,), self.domain
+                    "Its balance equations are solved for each size.",
+                    (normalisation,),
+                    self.domain,
+                    checked_by="at one size, every balance equation holds",
+                    _reading=self._reading,
                 ),
             ]
         states, formulas = sorted(self.space.states), self._formulas
@@ -143,17 +169,15 @@ class Solution:
             + ("." if is_small else "; these are the first equations."),
             (*map(self._balance, states if is_small else states[:3]), normalisation),
             self.domain,
+            _reading=self._reading,
         )
         if formulas is None:
-            first = self._balance(states[0])
-            numbers = {P: sp.Lambda(self._symbols, self._node("P", None, *self._symbols))}
-            sides = [substitute(side, numbers) + 1 for side in (first.left, first.right)]
             solved = Step(
                 "The equations are solved in numbers, with a proved bound on the error.",
-                (first,),
+                (normalisation,),
                 self.domain,
-                lambda: [Identity(sides[0], sides[1])],
-                "the first of them holds",
+                checked_by="every balance equation holds",
+                _reading=self._reading,
             )
             return [rules, balance, solved]
         shown = states if is_small else states[:1] * (len(states) <= 3 * _MOST_STATES_SHOWN)
@@ -163,9 +187,10 @@ class Solution:
                 *(Equation(P(*state), self._probability(state)) for state in shown),
                 *[normalisation] * (not shown),
             ),
-            Domain(()),
-            lambda: [Identity(sp.Integer(formulas.unbalanced_states()), sp.S.Zero)],
+            self.domain,
+            lambda _: [Identity(sp.Integer(formulas.unbalanced_states()), sp.S.Zero)],
             "substitution into every balance equation leaves zero",
+            _reading=self._reading,
         )
         return [rules, balance, solved]
 
@@ -195,15 +220,17 @@ class Solution:
         definition, numbers = self._summed(of * P(*self._symbols)), self._node(symbol.name, of)
 
         def steps() -> list[Step]:
-            return [
-                *self._steps,
-                Step(
-                    f"The stationary mean called {symbol}.",
-                    (Equation(symbol, definition),),
-                    self.domain,
-                ),
-            ]
+            is_short = body is not numbers and sp.count_ops(body) <= _LONGEST_SHOWN
+            last = Step(
+                f"The stationary mean called {symbol}.",
+                (Equation(symbol, definition), *[Equation(symbol, body)] * is_short),
+                self.domain,
+                checked_by="it equals the defining sum",
+                _reading=self._reading.extended(lambda: {symbol: body}),
+            )
+            return [*self._steps, last]
 
+        body = numbers
         if self._formulas is None:
             return Quantity(
                 symbol,
@@ -219,7 +246,8 @@ class Solution:
                 raise DomainError(
                     f"{symbol} is undefined in the state {self._definition.named(state)}"
                 )
-        found = Quantity(symbol, self._formulas.mean(values), is_reduced=True, closing_steps=steps)
+        body = self._formulas.mean(values)
+        found = Quantity(symbol, body, is_reduced=True, closing_steps=steps)
         if (
             sum(len(part.as_base_exp()[0].args) for part in sp.Mul.make_args(found.body))
             <= _MOST_TERMS_COMPILED

@@ -11,11 +11,14 @@ from derive.algebra.facts import Facts
 from derive.algebra.tidy import factored
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter, n, sequence, whole
-from derive.formulas.derivation import Identity, Step
+from derive.formulas.checks import Identity
+from derive.formulas.derivation import Printed, Step
+from derive.formulas.reading import Reading, meaning_of
 from derive.methods.generating_function.batch import g, near_one, z
 from derive.methods.generating_function.chain import Chain
-from derive.methods.states import STATE, P
+from derive.methods.states import DISTRIBUTION_AT_T, STATE, P, dp_dt, p, spelling
 from derive.notation.display import Equation
+from derive.notation.printer import Rate
 
 pgf = sequence("pgf")
 IN_DISC = Condition((z >= -1) & (z <= 1), "a generating function is given on [-1, 1]")
@@ -47,9 +50,9 @@ class Equations:
             for state, when in self._states
         )
 
-        def identities() -> Iterator[Identity]:
+        def identities(printed: Printed) -> Iterator[Identity]:
             point_mass = sp.Lambda(n, indicator(sp.Eq(n, origin)))
-            for (state, when), equation in zip(self._states, equations, strict=True):
+            for (state, when), equation in zip(self._states, printed, strict=True):
                 weight = substitute(equation.right - equation.left, {P: point_mass})
                 yield Identity(weight, chain.entry(origin, state), when, (STATE, Parameter(origin)))
 
@@ -61,14 +64,23 @@ class Equations:
             "each probability enters each equation with its entry of the generator",
         )
 
-    def balanced_by(self, probability: sp.Expr) -> Iterator[Identity]:
-        """That ``probability``, a function of n, solves the balance equations."""
-        for equation in self.balance.equations:
-            out, into = (
-                substitute(side, {P: sp.Lambda(n, probability)})
-                for side in (equation.left, equation.right)
-            )
-            yield Identity(out, into, equation.when, (STATE,))
+    @cached_property
+    def forward(self) -> Step:
+        drift = self._chain.inflow(n, p) - self._chain.outflow(n, p)
+        in_time = (
+            substitute(e.right - e.left, {P: sp.Lambda(n, p(n))}) for e in self.balance.equations
+        )
+        return Step(
+            "At time t, a state's probability grows by what flows in, less what flows out.",
+            tuple(
+                Equation(Rate(p(state)), net, when)
+                for (state, when), net in zip(self._states, in_time, strict=True)
+            ),
+            self._domain,
+            _reading=Reading(
+                lambda: meaning_of(dp_dt(n), drift), (STATE, DISTRIBUTION_AT_T), spelling=spelling
+            ),
+        )
 
     def _boundary_term(self, state: sp.Expr, facts: Facts) -> sp.Expr:
         chain = self._chain
@@ -89,10 +101,11 @@ class Equations:
     def kernel(self) -> Step:
         chain, index = self._chain, new_index("n")
 
-        def identities() -> Iterator[Identity]:
-            point_mass = sp.Lambda(index, indicator(sp.Eq(index, n)))
-            left = chain.kernel * z**n - substitute(self.numerator, {P: point_mass})
-            yield Identity(left, z**chain.depth * chain.row(n), IN_DISC.holds, (STATE, ARGUMENT))
+        def identities(printed: Printed) -> Iterator[Identity]:
+            point_mass = {P: sp.Lambda(index, indicator(sp.Eq(index, n))), pgf: sp.Lambda(z, z**n)}
+            for equation, net in zip(printed, (0, z**chain.depth * chain.row(n)), strict=True):
+                left = substitute(equation.left - equation.right, point_mass)
+                yield Identity(left + 1, sp.S(net + 1), IN_DISC.holds, (STATE, ARGUMENT))
 
         return Step(
             "Multiply the equation of state n by the n-th power of z, and add. This gives the kernel equation, "
@@ -115,7 +128,7 @@ class Equations:
             "The queue is stable if the repeating part drifts downwards.",
             (Equation(holds),),
             self._domain,
-            lambda: [Identity(slope, chain.drift)],
+            lambda printed: [Identity(slope, printed[0].left.lts - printed[0].left.gts)],
             "the drift is the kernel's slope at z = 1",
             "Foster's criterion, as the jumps have finite means",
         )

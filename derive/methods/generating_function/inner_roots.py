@@ -8,23 +8,27 @@ import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
 from derive.algebra.expressions import BOUND, cases, substitute, sum_over
+from derive.algebra.facts import Facts
 from derive.algebra.implicit import Coefficient, InnerFactor, taylor
 from derive.algebra.polynomials import coefficients, normal, numerator_and_denominator
 from derive.algebra.telescoping import value
 from derive.algebra.tidy import factored, simplest
 from derive.base.errors import InputError
 from derive.domains.parameters import n, sequence
-from derive.formulas.derivation import Identity, Step
+from derive.formulas.checks import Identity
+from derive.formulas.derivation import Printed, Step
 from derive.formulas.quantity import Quantity, Route
+from derive.formulas.reading import Meanings, meaning_of
 from derive.methods.generating_function.batch import G, near_one, z
 from derive.methods.generating_function.chain import MOST_BOUNDARY_STATES, Jump
-from derive.methods.generating_function.equations import ARGUMENT, IN_DISC, pgf
+from derive.methods.generating_function.equations import IN_DISC, pgf
 from derive.methods.generating_function.solution import ROUCHE, Solution
-from derive.methods.states import P0, STATE, P, k, pieces
+from derive.methods.states import P0, P, k, pieces
 from derive.notation.display import Equation
 from numeric.transforms.power_series import Coefficients
 
-_step = sp.Dummy("h")
+_h, _inner = sp.Dummy("h"), sequence("inner")
+_LONGEST_DERIVATIVE = 40
 
 
 class InnerRoots(Solution):
@@ -46,7 +50,7 @@ class InnerRoots(Solution):
 
     def _derivatives(self, quotient: sp.Expr, count: int) -> list[sp.Expr]:
         """Taylor coefficients at z = 1, where numerator and kernel both vanish."""
-        return taylor(near_one(quotient, _step), _step, count) or []
+        return taylor(near_one(quotient, _h), _h, count) or []
 
     @cached_property
     def _boundary(self) -> dict[sp.Expr, sp.Expr]:
@@ -69,12 +73,15 @@ class InnerRoots(Solution):
         shown = [Equation(P0 if u == P(0) else u, self._tidy(x)) for u, x in self._boundary.items()]
         shown += [Equation(q.symbol, q.body) for q in self._named if not q.steps]
         has_roots = self._inner_factor != 1
-        solved = {u: self._expand(e.right) for u, e in zip(self._boundary, shown, strict=False)}
-        numerator = substitute(self.equations.numerator, solved)
 
-        def identities() -> Iterator[Identity]:
+        def identities(printed: Printed) -> Iterator[Identity]:
+            solved = {
+                u: self._expand(e.right)
+                for u, e in zip(self._boundary, printed[has_roots:], strict=False)
+            }
+            numerator = substitute(self.equations.numerator, solved)
             slopes = (
-                sp.diff(near_one(side, _step), _step).subs(_step, 0)
+                sp.diff(near_one(side, _h), _h).subs(_h, 0)
                 for side in (numerator, self.chain.kernel)
             )
             yield Identity(*slopes)
@@ -89,7 +96,7 @@ class InnerRoots(Solution):
 
         sentence = "The generating function is 1 at z = 1"
         if has_roots:
-            shown.insert(0, Equation(sequence("inner")(z), self._inner_factor))
+            shown.insert(0, Equation(_inner(z), self._inner_factor))
             sentence += ", and finite in the unit disc, so the right side vanishes at the kernel's roots there, those of inner(z)"
         step = Step(
             f"{sentence}. With any balance equations among the boundary states alone, this fixes their probabilities.",
@@ -98,8 +105,30 @@ class InnerRoots(Solution):
             identities,
             "these conditions hold on substitution",
             ROUCHE if has_roots else "",
+            self._reading,
         )
         return (*self._opening, step)
+
+    def _meanings(self) -> Meanings:
+        boundary = {state: self._expand(x) for state, x in self._boundary.items()}
+        inner = meaning_of(_inner(z), self._expand(self._inner_factor))
+        return {**super()._meanings(), **boundary, **inner}
+
+    def _spelling(self, node: sp.Basic) -> sp.Basic:
+        """A series over all the states is read off the generating function."""
+        if isinstance(node, sp.Sum) and node.limits[0][1:] == (0, sp.oo) and node.has(P):
+            index = node.limits[0][0]
+            function = substitute(node.function / P(index), {index: k})
+            return (
+                pgf(z)
+                if function == z**k
+                else self._expand(
+                    self._from_moments(
+                        function, self._moments(_degree(function, self._shaped.facts))
+                    )
+                )
+            )
+        return super()._spelling(node)
 
     @cached_property
     def _closed(self) -> sp.Expr:
@@ -120,20 +149,11 @@ class InnerRoots(Solution):
             general = self._tidy(general * self.chain.kernel) / self.chain.kernel
         removable = normal(sp.denom(general).xreplace({G(z): 1}).subs(z, 1)) == 0
         body = cases([(general, sp.Ne(z, 1) if removable else sp.true), (sp.S.One, sp.true)])
-        numerator = self._expand(substitute(self.equations.numerator, self._boundary))
-        step = Step(
+        step = self._step(
             "With the boundary known, the kernel equation gives the generating function.",
             (Equation(pgf(z), body),),
-            self._shaped,
-            lambda: [
-                Identity(
-                    self._expand(general) * self.chain.kernel + 1,
-                    numerator + 1,
-                    IN_DISC.holds,
-                    (ARGUMENT,),
-                )
-            ],
             "it solves the kernel equation",
+            [self.equations.kernel],
         )
         return self._result(pgf(z), body, (*self._steps, step), conditions=(IN_DISC,))
 
@@ -158,28 +178,14 @@ class InnerRoots(Solution):
         body = Coefficient(series, n) if closed is None else closed
         recursion = self.equations.recursion if closed is None else None
 
-        def identities() -> Iterator[Identity]:
-            yield from self.equations.balanced_by(self._expand(body))
-            if recursion is not None:
-                solved = {P: sp.Lambda(n, self._expand(body))}
-                yield Identity(
-                    substitute(recursion.left, solved),
-                    substitute(recursion.right, solved),
-                    sp.true,
-                    (STATE,),
-                )
-
         sentence = "The probabilities are the coefficients of the generating function."
         if recursion is not None:
             sentence += (
                 " They also follow from P0 by the cut equations, a recursion without cancellation."
             )
-        step = Step(
-            sentence,
-            (Equation(P(n), body), *([recursion] if recursion else [])),
-            self._shaped,
-            identities,
-            "they satisfy the balance equations",
+        shown = (Equation(P(n), body), *([recursion] if recursion else []))
+        step = self._step(
+            sentence, shown, "they satisfy the balance equations", [self.equations.balance]
         )
         quantity = self._result(P(n), body, (*self.generating_function.steps, step))
         if closed is not None:
@@ -187,14 +193,35 @@ class InnerRoots(Solution):
         kernel = Coefficients(sp.Dummy("P"), self._expand(series), BOUND, n)
         return replace(quantity, stable_route=lambda: Route(kernel.output, (kernel,)))
 
-    def _moments(self, order: int) -> list[sp.Expr]:
-        """E[n^j] for j up to ``order``, from the derivatives at 1."""
-        falling = [
+    def _slopes(self, order: int) -> list[sp.Expr]:
+        """The generating function's derivatives at 1, up to that order."""
+        return [
             x * sp.factorial(j) for j, x in enumerate(self._derivatives(self._quotient, order + 1))
         ]
+
+    def _moments(self, order: int, slopes: Sequence[sp.Expr] = ()) -> list[sp.Expr]:
+        """E[n^j] for j up to ``order``."""
+        falling = slopes or self._slopes(order)
         return [
             sp.Add(*(stirling(j, i) * falling[i] for i in range(j + 1))) for j in range(order + 1)
         ]
+
+    def _differentiated(self, order: int) -> tuple[list[Equation], Meanings]:
+        """Each derivative while it is short, and its value at 1; and what their names mean."""
+        equations: list[Equation] = []
+        meanings: dict[sp.Expr, sp.Expr] = {}
+        for j, slope in enumerate(self._slopes(order)[1:], start=1):
+            if self._inner_factor == 1 and not self._closed.has(G):
+                whole = sp.diff(self._expand(self._closed), z, j)
+                meanings |= meaning_of(_derivative(j)(z), whole)
+                short = factored(sp.diff(self._closed, z, j))
+                equations += [Equation(_derivative(j)(z), short)] * (
+                    sp.count_ops(short) <= _LONGEST_DERIVATIVE
+                )
+            else:
+                meanings[_derivative(j)(1)] = self._expand(slope)
+            equations.append(Equation(_derivative(j)(1), self._tidy(slope)))
+        return equations, meanings
 
     def _from_moments(self, function: sp.Expr, moments: list[sp.Expr]) -> sp.Expr:
         first, _, tail = pieces(function, sp.S.Zero, sp.oo, self._shaped.facts)[-1]
@@ -241,8 +268,8 @@ class InnerRoots(Solution):
     ) -> Quantity:
         self.require_mean(of, symbol.name)
         function = substitute(of, {n: k})
-        tail = pieces(function, sp.S.Zero, sp.oo, self._shaped.facts)[-1][2]
-        moments = self._moments(len(coefficients(tail, k) or []) - 1)
+        order = _degree(function, self._shaped.facts)
+        moments = self._moments(order)
         whole = self._from_moments(function, moments)
         body = self._tidy(whole)
         for other in using:
@@ -250,15 +277,29 @@ class InnerRoots(Solution):
             body = simplest([body, 2 * other.symbol**2 + self._tidy(whole - 2 * other.expanded**2)])
         self._named += using
 
-        def identities() -> Iterator[Identity]:
-            yield Identity(self._expand(body), self._expand(whole))
-            yield from self._drift_identities(moments)
-
+        derivatives, meanings = self._differentiated(order)
+        names = [sp.S.One, *(_derivative(j)(1) for j in range(1, order + 1))]
         step = Step(
-            f"The {meaning} follows from the derivatives of the generating function at z = 1.",
-            (Equation(symbol, sum_over(function * P(k), k, 0, sp.oo)), Equation(symbol, body)),
+            f"The {meaning} follows from the derivatives of the generating function at z = 1"
+            + (", where G is expanded in the moments of a batch." if self._closed.has(G) else "."),
+            (
+                Equation(symbol, sum_over(function * P(k), k, 0, sp.oo)),
+                Equation(symbol, self._from_moments(function, self._moments(order, names))),
+                *derivatives,
+                Equation(symbol, body),
+            ),
             self._shaped,
-            identities,
+            lambda _: self._drift_identities(moments),
             "with these moments, the mean of each power of n stays constant in time",
+            _reading=self._reading.extended(lambda: {**meanings, symbol: self._expand(body)}),
         )
         return self._result(symbol, body, (*self.generating_function.steps, step))
+
+
+def _derivative(order: int) -> sp.Function:
+    return sequence(f"pgf_d{order}")
+
+
+def _degree(function: sp.Expr, facts: Facts) -> int:
+    """That of the polynomial which the function is, from some state on."""
+    return len(coefficients(pieces(function, sp.S.Zero, sp.oo, facts)[-1][2], k) or []) - 1

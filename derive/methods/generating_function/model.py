@@ -67,7 +67,10 @@ def mean(
 def _forward(solution: Solution, lookup: Lookup) -> Quantity:
     drift = solution.chain.inflow(n, p) - solution.chain.outflow(n, p)
     return Quantity(
-        dp_dt(n), drift, steps=(solution.equations.balance,), variables=(DISTRIBUTION_AT_T,)
+        dp_dt(n),
+        drift,
+        steps=(solution.equations.balance, solution.equations.forward),
+        variables=(DISTRIBUTION_AT_T,),
     )
 
 

@@ -1,10 +1,11 @@
 """For a chain that rises by 1, the kernel has one root outside the unit disc, and it decides all."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import sympy as sp
 
+from derive.algebra.cases import settled
 from derive.algebra.expressions import BOUND, cases, new_index, rewrite, substitute, sum_over
 from derive.algebra.facts import Split
 from derive.algebra.implicit import Root, written_out
@@ -13,11 +14,11 @@ from derive.algebra.signs import POSITIVE
 from derive.algebra.tidy import factored, merged_powers
 from derive.base.errors import InputError
 from derive.domains.parameters import n, positive
-from derive.formulas.derivation import Identity, Step
+from derive.formulas.derivation import Step
 from derive.formulas.quantity import Quantity, Route
 from derive.methods.generating_function.batch import z
 from derive.methods.generating_function.chain import summed
-from derive.methods.generating_function.equations import ARGUMENT, IN_DISC, pgf
+from derive.methods.generating_function.equations import IN_DISC, pgf
 from derive.methods.generating_function.solution import ROUCHE, Solution
 from derive.methods.states import P0, P, k, pieces
 from derive.notation.display import Equation
@@ -36,13 +37,11 @@ class OuterRoot(Solution):
         root = Root(substitute(kernel, {z: BOUND}), 1, sp.oo)
         explicit = written_out(self._shaped.specialised(root))
         radical = [] if explicit.has(Root) else [Equation(z0, explicit)]
-        step = Step(
+        step = self._step(
             "The kernel has exactly one root outside the closed unit disc, and it is real.",
             (Equation(substitute(kernel, {z: z0}), sp.S.Zero), Equation(sp.Gt(z0, 1)), *radical),
-            self._shaped,
-            (lambda: [Identity(explicit, root)]) if radical else None,
             "the explicit form is that root" if radical else "",
-            ROUCHE,
+            cites=ROUCHE,
         )
         self._named.append(Quantity(z0, root, (), (*self._opening, step), lambda: self._route(z0)))
         return self._named[-1]
@@ -98,34 +97,23 @@ class OuterRoot(Solution):
             sp.Add(*(x * z**i for i, x in enumerate(low))) + last * z ** len(low) * z0 / (z0 - z)
         )
         steps = self.root.steps
-
-        def identities() -> Iterator[Identity]:
-            boundary = substitute(
-                self.equations.numerator, {P: sp.Lambda(k, self._weight(k, self._first))}
-            )
-            left, right = (self._expand(side) + 1 for side in (self.chain.kernel * body, boundary))
-            yield Identity(left, right, IN_DISC.holds, (ARGUMENT,))
-            yield Identity(self._expand(substitute(body, {z: 1})), sp.S.One)
-
-        step = Step(
+        step = self._step(
             "The generating function is finite in the unit disc, so the kernel's roots there cancel "
             "and z0 is its only pole. Its value 1 at z = 1 and the cuts between the boundary states fix the rest.",
-            (Equation(pgf(z), body),),
-            self._shaped,
-            identities,
+            (Equation(pgf(1), sp.S.One), Equation(pgf(z), body)),
             "it solves the kernel equation, and is 1 at z = 1",
+            [self.equations.kernel],
         )
         return self._result(pgf(z), body, (*steps, step), conditions=(IN_DISC,))
 
     @cached_property
     def distribution(self) -> Quantity:
         steps, body = self.generating_function.steps, self._weight(n, self._first)
-        step = Step(
+        step = self._step(
             "Expanding in powers of z gives the probabilities.",
-            (Equation(P(n), body),),
-            self._shaped,
-            lambda: self.equations.balanced_by(self._expand(body)),
+            (Equation(P(n), body), Equation(P0, self._first[0])),
             "they satisfy the balance equations",
+            [self.equations.balance],
         )
         return self._result(P(n), body, (*steps, step))
 
@@ -164,26 +152,15 @@ class OuterRoot(Solution):
         except (Split, Stuck):
             body = total
         body = total if form.unknowns and body.has(*form.unknowns) else body
-        is_moment = function.is_polynomial(k)
-
-        def identities() -> Iterator[Identity]:
-            yield Identity(self._expand(body), self._expand(total))
-            if is_moment:
-                derivative, moments = self.generating_function.body, []
-                for _ in coefficients(function, k) or []:
-                    moments.append(substitute(derivative, {z: 1}))
-                    derivative = z * sp.diff(derivative, z)
-                by_derivatives = sp.Add(
-                    *(c * m for c, m in zip(coefficients(function, k) or [], moments, strict=True))
-                )
-                yield Identity(self._expand(body), self._expand(by_derivatives))
-
+        series = sum_over(
+            settled(function * self._weight(k, self._first), facts.within(k, 0, sp.oo)), k, 0, sp.oo
+        )
+        forms = (sum_over(function * P(k), k, 0, sp.oo), *[series] * (body != total), body)
         step = Step(
             f"The {meaning}.",
-            (Equation(symbol, sum_over(function * P(k), k, 0, sp.oo)), Equation(symbol, body)),
+            tuple(Equation(symbol, form) for form in forms),
             self._shaped,
-            identities,
-            "it equals the defining sum"
-            + (", and what the derivatives at z = 1 give" if is_moment else ""),
+            checked_by="it equals the defining sum",
+            _reading=self._reading.extended(lambda: {symbol: self._expand(body)}),
         )
         return self._result(symbol, body, (*steps, step))

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
@@ -11,10 +12,12 @@ from derive.algebra.tidy import factored
 from derive.base.errors import InputError
 from derive.domains.domain import Domain
 from derive.formulas.derivation import Step
-from derive.formulas.quantity import Quantity, Route, parts_of
+from derive.formulas.quantity import Quantity, Route, meanings_of, parts_of
+from derive.formulas.reading import Meanings, Reading
 from derive.methods.generating_function.chain import Chain
-from derive.methods.generating_function.equations import Equations
-from derive.methods.states import tidied
+from derive.methods.generating_function.equations import ARGUMENT, IN_DISC, Equations
+from derive.methods.states import STATE, spelling, tidied
+from derive.notation.display import Equation
 
 ROUCHE = "Rouché's theorem, which applies as the queue is stable and its jump sizes are coprime"
 
@@ -33,6 +36,36 @@ class Solution(ABC):
 
     def _expand(self, expr: sp.Expr) -> sp.Expr:
         return substitute(expr, {quantity.symbol: quantity.expanded for quantity in self._named})
+
+    @cached_property
+    def _reading(self) -> Reading:
+        return Reading(self._meanings, (STATE, ARGUMENT), IN_DISC.holds, self._spelling)
+
+    def _meanings(self) -> Meanings:
+        return meanings_of(self.generating_function, self.distribution, self.empty, *self._named)
+
+    def _spelling(self, node: sp.Basic) -> sp.Basic:
+        return spelling(node)
+
+    def _step(
+        self,
+        sentence: str,
+        equations: Iterable[Equation],
+        checked_by: str,
+        solves: Iterable[Step] = (),
+        cites: str = "",
+    ) -> Step:
+        """Its check is that the solution meets its equations, and those of the steps that it ``solves``."""
+        earlier = [equation for step in solves for equation in step.equations]
+        return Step(
+            sentence,
+            tuple(equations),
+            self._shaped,
+            lambda _: self._reading.checks(earlier, self._shaped),
+            checked_by,
+            cites,
+            self._reading,
+        )
 
     def _tidy(self, expr: sp.Expr) -> sp.Expr:
         return tidied(expr, self.chain.loads)

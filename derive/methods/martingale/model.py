@@ -10,12 +10,14 @@ from derive.algebra.tidy import factored, without_leading_minus
 from derive.base.errors import InputError
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter, Value, measure, positive, sequence
-from derive.formulas.derivation import Identity, Step
+from derive.formulas.checks import Identity
+from derive.formulas.derivation import Step
 from derive.formulas.formula import Formula
 from derive.formulas.instance import Instance
 from derive.formulas.lookup import Notation, as_they_are
 from derive.formulas.model import Model
 from derive.formulas.quantity import Lookup, Measure, Quantity
+from derive.formulas.reading import Reading, meaning_of
 from derive.formulas.result import Result
 from derive.formulas.scope import Names
 from derive.methods.definitions import defined
@@ -87,8 +89,8 @@ def drift_of(
         "The generator adds the change in time, the draining, and the mean effect of a jump.",
         (Equation(sequence("M")(t), function), Equation(symbol, body)),
         domain.structure,
-        lambda: [Identity(body + 1, raw + 1)],
-        "the tidied form equals that sum",
+        checked_by="the tidied form equals that sum",
+        _reading=Reading(lambda: {sequence("M")(t): function, symbol: raw}),
     )
     return function, Result("drift", Quantity(symbol, body, steps=(step,)), {}, domain, instance)
 
@@ -152,7 +154,7 @@ def _free_mean(symbol: sp.Expr, meaning: str, function: sp.Expr, order: int | No
             f"The generator gives the {meaning}.",
             (Equation(symbol, body),),
             solution.domain.structure,
-            lambda: [
+            lambda _: [
                 Identity(substitute(in_level, {t: 0}), function, sp.true, variables),
                 Identity(
                     process.generator(in_level) + 1,
@@ -162,6 +164,7 @@ def _free_mean(symbol: sp.Expr, meaning: str, function: sp.Expr, order: int | No
                 ),
             ],
             "it solves the backward equation",
+            _reading=Reading(lambda: meaning_of(symbol, body), variables),
         )
         return Quantity(symbol, body, steps=(step,))
 

@@ -8,6 +8,7 @@ route, substitution into the generator's boundary problem.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import sympy as sp
 
@@ -25,9 +26,11 @@ from derive.algebra.tidy import (
 )
 from derive.base.errors import InputError
 from derive.domains.domain import Domain
-from derive.domains.parameters import Parameter, measure, positive, sequence
-from derive.formulas.derivation import Identity, Step
+from derive.domains.parameters import Parameter, measure, n, positive, sequence
+from derive.formulas.checks import Identity
+from derive.formulas.derivation import Printed, Step
 from derive.formulas.quantity import Quantity, parts_of
+from derive.formulas.reading import Reading, meaning_of
 from derive.laws.continuous import Gamma
 from derive.methods.martingale.process import K, Process, X, elementary_only, t, x
 from derive.notation.display import Equation
@@ -83,6 +86,17 @@ class Stopping:
         # Each measure away from s = 0, written out in x.
         self._closed: dict[sp.Expr, sp.Expr] = {}
         self._martingales: dict[sp.Expr, Step] = {}
+        # Each measure in the parameters, also as a function of the starting level.
+        self._meanings: dict[Any, Any] = {}
+        self._reading = Reading(
+            lambda: {s: self._root, **self._meanings},
+            (*FREE_VARIABLES, Parameter(_U), Parameter(n)),
+        )
+
+    def _enter(self, symbol: sp.Expr, expanded: sp.Expr) -> None:
+        self._meanings |= meaning_of(symbol, expanded)
+        if not symbol.args:
+            self._meanings[sequence(symbol.name)] = sp.Lambda(x, expanded)
 
     @cached_property
     def _root(self) -> sp.Expr:
@@ -114,21 +128,32 @@ class Stopping:
     def _martingale_step(
         self, sentence: str, martingale: sp.Expr, running: sp.Expr = sp.S.Zero, *more: Equation
     ) -> Step:
-        accrued = (
-            sp.S.Zero
-            if running == 0
-            else running * t
-            if X not in running.free_symbols
-            else sequence("cost")(t)
-        )
+        cost = sequence("cost")(t)
+        accrued = cost if X in running.free_symbols else running * t
 
-        def identities() -> Iterator[Identity]:
-            function, cost = map(self._in_parameters, (martingale, running))
-            drift = self.process.generator(function) + cost
-            yield Identity(drift + 1, sp.S.One, sp.Ne(self._root, 0), FREE_VARIABLES)
+        def identities(printed: Printed) -> Iterator[Identity]:
+            function = substitute(printed[0].right, {cost: 0, s: self._root})
+            drift = self.process.generator(function) + self._in_parameters(running) * int(
+                accrued == cost
+            )
+            yield Identity(
+                drift + 1, sp.S.One, sp.Ne(self._root, 0), (*FREE_VARIABLES, Parameter(_U))
+            )
 
         equations = (Equation(sequence("M")(t), martingale + accrued), *more)
-        return Step(sentence, equations, self._shaped, identities, "the generator maps it to zero")
+        own = {
+            equations[0].left: self._in_parameters(substitute(martingale + accrued, {cost: t})),
+            cost: t,
+        }
+        reading = replace(self._reading.extended(lambda: own), when=sp.Ne(self._root, 0))
+        return Step(
+            sentence,
+            equations,
+            self._shaped,
+            identities,
+            "the generator maps it to zero",
+            _reading=reading,
+        )
 
     @cached_property
     def root(self) -> Quantity:
@@ -137,7 +162,6 @@ class Stopping:
             "The work X drains steadily and jumps at Poisson epochs. For each u this is a martingale (Wald's).",
             sp.exp(-_U * X - t * exponent),
         )
-        general = replace(general, _domain=self._shaped.extended([Parameter(_U)]))
         special = self._martingale_step(
             "At the root s of its exponent, it does not involve the time.",
             sp.exp(-s * X),
@@ -239,7 +263,9 @@ class Stopping:
         payoff: Payoff,
         steps: Sequence[Step],
         known: Sequence[Quantity],
+        stopped: Sequence[Equation],
     ) -> Quantity:
+        """``stopped`` says that the martingale has the same mean at T as at the start."""
         closed = self._solved(named)
         candidates = (
             [closed] if symbol in self._exits or again in named.free_symbols else [closed, named]
@@ -248,19 +274,23 @@ class Stopping:
         parts = parts_of(body, [self.root, *known])
         expanded = substitute(body, {part.symbol: part.expanded for part in parts})
         restarts = again in named.free_symbols
-        relation = (
-            [Equation(symbol, substitute(named, {again: sequence(symbol.name)(K)}))]
-            if restarts
-            else []
-        )
+        from_k = {again: sequence(symbol.name)(K)}
+        relation = [Equation(e.left, substitute(e.right, from_k), sp.Ne(s, 0)) for e in stopped]
+        self._enter(symbol, expanded)
+        if symbol in self._exits:
+            for exit_, chance in self._exits.items():
+                self._meanings.setdefault(
+                    exit_, self._in_parameters(self._by_regime(chance, chance))
+                )
         stopping = STOPPING if symbol in self._exits else "optional stopping, as above"
         step = Step(
             sentence,
             (*relation, Equation(symbol, body)),
             self._shaped,
-            lambda: self._checks(expanded, closed, payoff),
+            lambda _: self._checks(expanded, closed, payoff),
             "it solves the generator's boundary problem, also in the limit s = 0",
             f"{stopping}; and {MARKOV}" if restarts else stopping,
+            self._reading,
         )
         self._closed[symbol] = closed
         earlier = [earlier for quantity in (self.root, *known) for earlier in quantity.all_steps]
@@ -289,7 +319,28 @@ class Stopping:
             payoff,
             steps,
             known,
+            self._stopping_equations(symbol, payoff.mapped({}), martingale),
         )
+
+    def _stopping_equations(
+        self, symbol: sp.Expr, payoff: Payoff, martingale: sp.Expr
+    ) -> list[Equation]:
+        """The cost gathered up to T is the measure, less what is paid at T."""
+
+        def at_stop(function: sp.Expr, at_zero: sp.Expr) -> sp.Expr:
+            return (
+                self._tidy(at_zero) * P_empty
+                + self._tidy(self.process.after_jump(function, K)) * P_cross
+            )
+
+        if symbol in self._exits:
+            wald = Equation(sp.exp(-s * x), at_stop(sp.exp(-s * X), sp.S.One))
+            return [Equation(P_empty + P_cross, sp.S.One), wald]
+        paid = at_stop(payoff.above, payoff.at_zero)
+        if martingale == 0:
+            return [Equation(symbol, paid)]
+        stopped = at_stop(martingale, substitute(martingale, {X: 0}))
+        return [Equation(substitute(martingale, {X: x}), stopped + symbol - paid)]
 
     def time_squared(
         self,
@@ -324,17 +375,25 @@ class Stopping:
             Payoff(running=2 * time.symbol),
             [step],
             [*known, time, crossing_time],
+            [
+                Equation(
+                    x**2,
+                    drift**2 * symbol
+                    - sp.Add(*(w * name for name, w in weights.items() if name != 1)),
+                )
+            ],
         )
 
     def at_level_k(self, symbol: sp.Expr, meaning: str, of: Quantity) -> Quantity:
         closed = self._closed[symbol] = self._tidy(substitute(self._closed[of.symbol], {x: K}))
         body = self._by_regime(closed, closed)
+        self._enter(symbol, self._in_parameters(body))
         step = Step(
             f"At x = K this is the {meaning}.",
-            (Equation(symbol, body),),
+            (Equation(symbol, sequence(of.symbol.name)(K)), Equation(symbol, body)),
             self._shaped,
-            lambda: [Identity(self._in_parameters(body), substitute(of.expanded, {x: K}))],
-            "by substitution",
+            checked_by="by substitution",
+            _reading=self._reading,
         )
         return Quantity(symbol, body, parts_of(body, [self.root]), (*of.all_steps, step))
 
@@ -350,7 +409,7 @@ class Stopping:
         parts = (*exits, *from_k)
         expanded = substitute(body, {part.symbol: part.expanded for part in parts})
 
-        def identities() -> Iterator[Identity]:
+        def identities(printed: Printed) -> Iterator[Identity]:
             one_fewer = substitute(expanded, {count: count - 1, x: K})
             crossing = next(q.expanded for q in exits if q.symbol == P_cross)
             yield Identity(expanded, crossing * one_fewer, count >= 1, (Parameter(count),))
@@ -362,5 +421,7 @@ class Stopping:
             identities,
             "n crossings are one crossing and then n - 1 from level K",
             MARKOV,
+            self._reading,
         )
+        self._enter(symbol, expanded)
         return Quantity(symbol, body, parts, (step,))

@@ -5,12 +5,13 @@ The first derivative at 1 gives the slope of x up to a multiple of pi, and the s
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 
 from derive.domains.domain import Domain
-from derive.formulas.derivation import Identity, Step
+from derive.formulas.checks import Identity
+from derive.formulas.derivation import Printed, Step
 from derive.methods.matrix_analytic.words import Chain, e, leibniz, pi, times
 from derive.notation.display import Equation
 
@@ -20,10 +21,14 @@ Derivatives = tuple[sp.Expr, ...]
 def algebraic_step(
     sentence: str,
     equations: Iterable[Equation],
-    identities: Callable[[], list[Identity]],
+    identities: Callable[[Printed], list[Identity]],
     checked_by: str,
 ) -> Step:
     return Step(sentence, tuple(equations), Domain(()), identities, checked_by)
+
+
+def gap(equation: Equation) -> sp.Expr:
+    return equation.left - equation.right
 
 
 @dataclass(frozen=True)
@@ -72,27 +77,34 @@ class Elimination:
     def steps(self, name: str, labels: tuple[str, str, str]) -> list[Step]:
         """``labels`` number the three steps as the paper does."""
         chain, slope, flow = self.chain, self.unknown[1], self.factor[1] * e
-        weighted = slope * flow - self._weighted
+        first, second = (Equation(self._sides[order], self.given[order]) for order in (1, 2))
+        solved, weighted = Equation(slope, self.slope), Equation(slope * flow, self._weighted)
+
+        def follows(order: int, factor: sp.Expr, printed: Printed) -> list[Identity]:
+            return [
+                chain.identity(gap(printed[0]), self.residual(order)),
+                chain.identity(gap(printed[1]), gap(printed[0]) * factor),
+            ]
+
         return [
             algebraic_step(
-                f"Differentiate at 1. The factor of the slope of {name} is singular, so add e pi to it and invert{labels[0]}.",
-                [Equation(self._sides[1], self.given[1]), Equation(slope, self.slope)],
-                lambda: [chain.identity(slope - self.slope, self.residual(1) * chain.fundamental)],
+                f"Differentiate at 1. The factor of the slope of {name} is singular, so add e*pi to it and invert{labels[0]}.",
+                [first, solved],
+                partial(follows, 1, chain.fundamental),
                 "the second equation is the first, times that inverse",
             ),
             algebraic_step(
                 f"Differentiate again, and multiply by e, which removes the second derivative of {name}{labels[1]}.",
-                [Equation(self._sides[2], self.given[2]), Equation(slope * flow, self._weighted)],
-                lambda: [chain.identity(2 * weighted, self.residual(2) * e)],
+                [second, weighted],
+                partial(follows, 2, e / 2),
                 "the second equation is the first, times e/2",
             ),
             algebraic_step(
                 f"Put the slope into that equation, and solve for its sum over the phases{labels[2]}.",
                 [Equation(slope * e, self.mean)],
-                lambda: [
+                lambda printed: [
                     chain.identity(
-                        self._divisor * (slope * e - self.mean),
-                        weighted - (slope - self.slope) * flow,
+                        self._divisor * gap(printed[0]), gap(weighted) - gap(solved) * flow
                     )
                 ],
                 "it is a combination of the two results before",

@@ -1,6 +1,7 @@
 """The base of the D-policy model, and the kinds of measure that it declares."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from math import gcd
 
@@ -11,10 +12,11 @@ from derive.algebra.implicit import Coefficient
 from derive.algebra.tidy import factored, simplest, without_leading_minus
 from derive.base.errors import DomainError
 from derive.domains.domain import Domain
-from derive.domains.parameters import Condition, n, shown, size
-from derive.formulas.derivation import Identity, Step
+from derive.domains.parameters import Condition, Parameter, n, shown, size
+from derive.formulas.derivation import Step
 from derive.formulas.model import Model
 from derive.formulas.quantity import Lookup, Measure, Quantity
+from derive.formulas.reading import Reading, meaning_of
 from derive.laws.discrete import Atoms
 from derive.methods.matrix_analytic import means
 from derive.methods.matrix_analytic.inputs import (
@@ -27,10 +29,11 @@ from derive.methods.matrix_analytic.inputs import (
     threshold,
 )
 from derive.methods.matrix_analytic.one_phase import OnePhase, one_phase
-from derive.methods.matrix_analytic.steps import Steps
+from derive.methods.matrix_analytic.steps import Steps, general_steps
 from derive.methods.matrix_analytic.values import Entry, Mean, Probability, queue_value
 from derive.methods.matrix_analytic.words import e, matrix, pi
 from derive.notation.display import Equation
+from derive.notation.plain import plain
 from derive.notation.printer import EntryOf
 
 i, j = size("i"), size("j")
@@ -74,7 +77,7 @@ class Solution:
                 f"the queue is unstable: the stability condition rho < 1 fails, as rho = lam*E_S = {shown(load)}"
             )
         self.domain = domain.extended(conditions=[_STABLE])
-        self.steps = Steps(self.domain)
+        self.steps = general_steps()
 
     @cached_property
     def one_phase(self) -> OnePhase | None:
@@ -103,11 +106,20 @@ class Solution:
 
     def rate(self) -> Quantity:
         def steps() -> list[Step]:
-            return self.steps.arrivals
+            return [*self.steps.arrivals, self._read_off(means.lam, RATE, pi * means.D[1] * e)]
 
         law = self._laws[0]
         form = law.rate if isinstance(law, BatchMarkov) and law.size == 1 else pi * means.D[1] * e
         return Quantity(means.lam, RATE, definition=form, closing_steps=steps)
+
+    def _read_off(self, symbol: sp.Expr, numbers: sp.Expr, definition: sp.Expr) -> Step:
+        return Step(
+            f"These give {plain(symbol)}.",
+            (Equation(symbol, definition),),
+            self.domain,
+            checked_by="for a queue with two phases, the number returned is what these equations give",
+            _reading=self.steps.reading.extended(lambda: meaning_of(symbol, numbers)),
+        )
 
     def quantity(
         self,
@@ -115,7 +127,7 @@ class Solution:
         numbers: sp.Expr,
         closed: sp.Expr | None,
         pick: Pick,
-        definition: sp.Expr | None = None,
+        definition: sp.Expr,
     ) -> Quantity:
         needs = tuple(
             Condition(x <= phases, "there is no such phase")
@@ -124,28 +136,29 @@ class Solution:
             for x in symbol.args
             if x in (i, j, z, w)
         )
-        if closed is None:
-            return Quantity(
-                symbol,
-                numbers,
-                conditions=needs,
-                definition=definition,
-                closing_steps=lambda: pick(self.steps),
-            )
 
         def steps() -> list[Step]:
-            example = {x: sp.Rational(1, 3) if x in (z, w) else 1 + (x == n) for x in symbol.args}
+            general = [*pick(self.steps), self._read_off(symbol, numbers, definition)]
+            if closed is None:
+                return general
+            reading = Reading(
+                lambda: meaning_of(symbol, numbers),
+                tuple(map(Parameter, symbol.args)),
+                sp.And(*(need.holds for need in needs)),
+            )
             last = Step(
                 "With one phase every matrix is a number, and G, K, pi and kappa are 1.",
                 (Equation(symbol, closed),),
-                self.steps.point,
-                lambda: [
-                    Identity(substitute(closed, example) + 1, substitute(numbers, example) + 1)
-                ],
-                "it equals what the matrices give",
+                self.domain,
+                checked_by="it equals what the matrices give",
+                _reading=replace(reading, needs_values=True),
             )
-            return [*pick(self.steps), last]
+            return [*general, last]
 
+        if closed is None:
+            return Quantity(
+                symbol, numbers, conditions=needs, definition=definition, closing_steps=steps
+            )
         return Quantity(symbol, closed, conditions=needs, closing_steps=steps)
 
 

@@ -8,7 +8,7 @@ from math import comb
 import sympy as sp
 
 from derive.domains.parameters import Parameter, measure
-from derive.formulas.derivation import Identity
+from derive.formulas.checks import Identity
 
 Word = tuple[sp.Expr, ...]
 Polynomial = dict[Word, sp.Expr]

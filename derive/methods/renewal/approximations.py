@@ -1,7 +1,7 @@
 """The two approximations for the service law in hand: when they exist, and how far off they are."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 
@@ -9,12 +9,13 @@ from derive.algebra.expressions import BOUND, substitute
 from derive.algebra.implicit import Root
 from derive.algebra.tidy import factored, without_leading_minus
 from derive.base.errors import DomainError
-from derive.domains.parameters import Condition, positive
-from derive.formulas.derivation import Identity, Step
+from derive.domains.parameters import Condition, measure, positive
+from derive.formulas.derivation import Step
 from derive.formulas.quantity import Quantity, Route, parts_of
+from derive.formulas.reading import Reading
 from derive.methods.renewal import names
 from derive.methods.renewal.closed_forms import Radicals
-from derive.methods.renewal.equations import POINT, STABLE, equations
+from derive.methods.renewal.equations import STABLE, equations
 from derive.methods.renewal.matching import DECAY, Matching, asymptote, matching
 from derive.methods.renewal.names import E_S, E_S2, G, H, delta, gamma0, lam, mu_star, x
 from derive.methods.renewal.solution import Renewal
@@ -59,8 +60,8 @@ class Asymptotics:
             sentence,
             (Equation(short.symbol, short.body),),
             self.stable,
-            lambda: [Identity(short.expanded + 1, quantity.expanded + 1)],
-            "the two forms are equal",
+            checked_by="the two forms are equal",
+            _reading=self.solution.reading(lambda: quantity),
         )
         return replace(short, steps=(*quantity.all_steps, step))
 
@@ -92,10 +93,13 @@ class Asymptotics:
         explicit = self.quantity(delta, slowest, ())
         step = Step(
             "For this law the equation is a polynomial, and delta is its least positive root.",
-            (Equation(delta, explicit.body),),
+            (
+                Equation(substitute(equation, {BOUND: delta}), sp.S.Zero),
+                Equation(delta, explicit.body),
+            ),
             self.stable,
-            lambda: [Identity(substitute(equation, {BOUND: explicit.expanded}) + 1, sp.S.One)],
-            "it solves the equation",
+            checked_by="it solves the equation",
+            _reading=self.solution.reading(lambda: explicit),
         )
         return replace(explicit, steps=(*steps, step))
 
@@ -204,8 +208,8 @@ class Approximation:
             "For this law the approximation is exact.",
             (Equation(self._general.symbol, H(x)),),
             stable,
-            lambda: [Identity(*sides, variables=POINT)],
-            "its difference from the closed form of H is zero",
+            checked_by="its difference from the closed form of H is zero",
+            _reading=self._solution.reading(lambda: self._rough, lambda: self._solution.height),
         )
 
     @cached_property
@@ -219,23 +223,42 @@ class Approximation:
         general, rough = self._general, self.function
         gap = sp.Abs(general.symbol - H(x), evaluate=False)
         definition = (PlaceOfLargest if place else Largest)(gap, x)
+        names_of = {True: measure(f"x_error{self._number}"), False: measure(f"error{self._number}")}
         if self._exactness is not None:
             why = "the approximation is exact for this law" if place else ""
             body = sp.nan if place else sp.S.Zero
-            return Quantity(
-                symbol, body, (), tuple(rough.all_steps), conditions=(STABLE,), no_value=why
+            reading = Reading(lambda: {symbol: body})
+            none = Step(
+                "So it has no error.",
+                (Equation(symbol, body),),
+                self._shared.stable,
+                _reading=reading,
             )
+            steps = (*rough.all_steps, *[none] * (not place))
+            return Quantity(symbol, body, (), steps, conditions=(STABLE,), no_value=why)
+        _, quick, slow = general.terms
+        parts = (rough, self._solution.height, *rough.parts)
+        bodies = {
+            names_of[is_place]: (names.place_of_gap if is_place else names.largest_gap)(
+                lam, quick, general.xi, slow, delta
+            )
+            for is_place in (True, False)
+        }
+        reading = self._solution.reading(
+            lambda: rough, *(partial(Quantity, name, x, parts) for name, x in bodies.items())
+        )
         step = Step(
             "The largest error is enclosed by bisecting x. "
             "The renewal equation bounds H between the points.",
             (Equation(symbol, definition),),
-            self._shared.stable,
+            self._shared.stable.extended(conditions=rough.conditions),
+            _reading=replace(reading, spelling=lambda node: symbol if node == definition else node),
         )
-        _, quick, slow = general.terms
-        body = (names.place_of_gap if place else names.largest_gap)(
-            lam, quick, general.xi, slow, delta
-        )
-        parts = (rough, self._solution.height, *rough.parts)
         return Quantity(
-            symbol, body, parts, (step,), conditions=rough.conditions, definition=definition
+            symbol,
+            bodies[symbol],
+            parts,
+            (step,),
+            conditions=rough.conditions,
+            definition=definition,
         )

@@ -10,7 +10,8 @@ from derive.algebra.polynomials import coefficients
 from derive.algebra.tidy import factored
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter, sequence
-from derive.formulas.derivation import Identity, Step
+from derive.formulas.derivation import Printed, Step
+from derive.formulas.reading import Check, Meanings, Reading, meaning_of
 from derive.methods.renewal.names import (
     E_S,
     G,
@@ -19,6 +20,7 @@ from derive.methods.renewal.names import (
     H,
     H_inf,
     H_star,
+    K,
     Wq,
     dH,
     lam,
@@ -31,6 +33,7 @@ from derive.methods.renewal.names import (
     x,
     y,
 )
+from derive.methods.renewal.reading import RenewalReading
 from derive.methods.renewal.service import SERVICE
 from derive.methods.renewal.transforms import at_zero, kernel, laplace
 from derive.notation.display import Equation
@@ -58,19 +61,18 @@ def in_load(expr: sp.Expr) -> sp.Expr:
 
 def general_step(
     sentence: str,
-    equations: Iterable[Equation],
-    identities: Callable[[], Iterable[Identity]] | None = None,
+    shown: Iterable[Equation],
     checked_by: str = "",
     cites: str = "",
     needs: tuple[Condition, ...] = (),
+    *,
+    reading: Reading | None = None,
+    argument: Callable[[Printed], Iterable[Check]] | None = None,
 ) -> Step:
+    """A step that holds for every service law."""
+    domain = ANY_LAW.extended(conditions=needs)
     return Step(
-        sentence,
-        tuple(equations),
-        ANY_LAW.extended(conditions=needs),
-        identities,
-        checked_by,
-        cites,
+        sentence, tuple(shown), domain, argument, checked_by, cites, reading or equations().reading
     )
 
 
@@ -99,6 +101,31 @@ class Equations:
     _TAIL, _SLOPE = rho * (1 - G_e(x)), lam * (1 - G(x))
 
     @cached_property
+    def reading(self) -> Reading:
+        @cache
+        def meanings() -> Meanings:
+            forms = {
+                H(x): H(x),
+                dH(x): dH(x),
+                q(x): self.tail,
+                Wq: self.mean_wait,
+                H_inf: self.limit,
+                rho: rho,
+                H_star(s): s / kernel(lam, s),
+            }
+            return {
+                k: v
+                for name, form in forms.items()
+                for k, v in meaning_of(name, written_out(form)).items()
+            }
+
+        def spelling(node: sp.Basic) -> sp.Basic:
+            return H(x) if node == SERIES else node
+
+        variables = (*POINT, Parameter(s), Parameter(K, example="2"))
+        return RenewalReading(meanings, variables, kernel(lam, s) > 0, spelling)
+
+    @cached_property
     def stieltjes(self) -> sp.Expr:
         return s / sp.expand(1 / _solution(sp.S.One))
 
@@ -114,18 +141,9 @@ class Equations:
             "Splitting off the first term gives a renewal equation. "
             "Its convolution becomes a product in the Laplace-Stieltjes transform.",
             [Equation(H(x), _renewed(sp.S.One, H(x))), Equation(H_star(s), self.stieltjes)],
-            lambda: [
-                Identity(self.stieltjes, s / kernel(lam, s), kernel(lam, s) > 0, (Parameter(s),)),
-                self._solves(sp.S.One, H(x)),
-            ],
             "the function with this transform satisfies the equation",
         )
         return definition, equation
-
-    def _solves(self, forcing: sp.Expr, function: sp.Expr) -> Identity:
-        return Identity(
-            written_out(function) + 1, written_out(_renewed(forcing, function)) + 1, variables=POINT
-        )
 
     @cached_property
     def tail(self) -> sp.Expr:
@@ -137,7 +155,6 @@ class Equations:
             "The chance that a customer waits longer than x obeys a renewal equation with the same "
             "kernel, so its transform is written through that of H.",
             [Equation(q(x), _renewed(self._TAIL, q(x))), Equation(q(x), self.tail)],
-            lambda: [self._solves(self._TAIL, self.tail)],
             "it satisfies the equation",
             LEVEL_CROSSING,
             (STABLE,),
@@ -152,7 +169,6 @@ class Equations:
         return general_step(
             "With the kernel itself as its forcing term, the equation is solved by the derivative of H.",
             [Equation(self.slope, _renewed(self._SLOPE, dH(x)))],
-            lambda: [self._solves(self._SLOPE, self.slope)],
             "it satisfies the equation",
         )
 
@@ -167,12 +183,6 @@ class Equations:
             "The mean wait is the area under that tail: the limit of its transform at 0. "
             "This is the Pollaczek–Khinchine formula.",
             [Equation(Wq, area), Equation(Wq, self.mean_wait)],
-            lambda: [
-                Identity(
-                    written_out(self.mean_wait),
-                    written_out(substitute(area, {q: sp.Lambda(x, self.tail)})),
-                )
-            ],
             "it equals the integral",
             needs=(STABLE,),
         )
@@ -186,8 +196,7 @@ class Equations:
         risen = 1 + integral_over(dH(x), x, 0, sp.oo)
         return general_step(
             "H rises to the limit of its Laplace-Stieltjes transform at 0.",
-            [Equation(H_inf, self.limit)],
-            lambda: [Identity(written_out(self.limit), written_out(risen))],
+            [Equation(H_inf, risen), Equation(H_inf, self.limit)],
             "it is H(0) plus the integral of the derivative",
             needs=(STABLE,),
         )

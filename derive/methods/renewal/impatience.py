@@ -1,5 +1,7 @@
 """The work in a queue that only those join who would wait at most K."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, cached_property
 
 import sympy as sp
@@ -7,11 +9,13 @@ import sympy as sp
 from derive.algebra.expressions import cases, integral_over, substitute
 from derive.algebra.tidy import factored
 from derive.domains.parameters import Parameter, measure, positive, sequence
-from derive.formulas.derivation import Identity, Step
+from derive.formulas.derivation import Printed, Step
 from derive.formulas.quantity import Quantity, parts_of
+from derive.formulas.reading import Meanings, Reading, meaning_of
 from derive.methods.definitions import PASTA
 from derive.methods.renewal import names
 from derive.methods.renewal.equations import (
+    ANY_LAW,
     LEVEL_CROSSING,
     LOAD,
     equations,
@@ -26,7 +30,7 @@ from derive.notation.display import Equation
 from derive.proving.prover import prove_zero
 
 P0, P_loss, E_B = map(measure, ("P0", "P_loss", "E_B"))
-F, _f = sequence("F"), sequence("f")
+F, _f, _f_above = map(sequence, ("F", "f", "f_K"))
 PATIENCE = Parameter(K, "patience", "2")
 
 _BEYOND = positive("_y")
@@ -59,67 +63,115 @@ class Balance:
         idle = 1 / lam
         return factored(substitute(sp.solve(idle / (idle + E_B) - self.empty, E_B)[0], {rho: LOAD}))
 
-    def _identity(self, left: sp.Expr, right: sp.Expr, *variables: Parameter) -> Identity:
-        left, right = (
-            written_out(substitute(side, {P0: self.empty})) + 1 for side in (left, right)
+    @cached_property
+    def reading(self) -> Reading:
+        @cache
+        def meanings() -> Meanings:
+            forms = {
+                P0: P0,
+                P_loss: P0 * self.above,
+                E_B: self.busy_period,
+                _f(x): P0 * dH(x),
+                _f_above(x): _crossings(x, P0 * dH(u), K),
+                F(x): cases(
+                    [(P0 * H(x), x <= K), (1 - P0 * names.overshoot(lam, K, x - K), sp.true)]
+                ),
+            }
+            written = {
+                name: written_out(substitute(form, {P0: self.empty}))
+                for name, form in forms.items()
+            }
+            return {
+                k: v for name, form in written.items() for k, v in meaning_of(name, form).items()
+            }
+
+        return equations().reading.extended(meanings)
+
+    def _step(
+        self,
+        sentence: str,
+        shown: list[Equation],
+        checked_by: str,
+        cites: str = "",
+        *,
+        argument: Callable[[Printed], list[Equation]] = lambda _: [],
+        spelling: Callable[[sp.Basic], sp.Basic] = lambda node: node,
+    ) -> Step:
+        """``argument`` gives further equations that must hold, from those printed."""
+        reading = replace(
+            self.reading, variables=(*self.reading.variables, Parameter(_BEYOND)), spelling=spelling
         )
-        return Identity(left, right, variables=(PATIENCE, *variables))
+        return general_step(
+            sentence,
+            shown,
+            checked_by,
+            cites,
+            reading=reading,
+            argument=lambda printed: reading.checks(argument(printed), ANY_LAW),
+        )
 
     @cached_property
     def below_step(self) -> Step:
-        return general_step(
+        return self._step(
             "The work falls through a level x as often as arrivals lift it over x, and only those "
             "who find at most K add work. Up to K, the density f thus obeys the equation of H's derivative.",
             [
-                Equation(_f(x), _crossings(x, _f(u), sp.Min(x, K))),
+                Equation(_f(x), _crossings(x, _f(u), x), x <= K),
+                Equation(_f(x), P0 * dH(x), x <= K),
                 Equation(F(x), P0 * H(x), x <= K),
             ],
-            lambda: [self._identity(P0 * dH(x), _crossings(x, P0 * dH(u), x), Parameter(x))],
             "its density balances the crossings",
             LEVEL_CROSSING,
         )
 
     @cached_property
     def above_step(self) -> Step:
-        def identities() -> list[Identity]:
-            density = _crossings(K + y, P0 * dH(u), K)
-            risen = P0 * H(K) + integral_over(density, y, 0, _BEYOND)
-            return [self._identity(1 - P0 * mass_above(lam, K, _BEYOND), risen, Parameter(_BEYOND))]
+        def risen(printed: Printed) -> list[Equation]:
+            density, whole = (equation.right for equation in printed)
+            gained = integral_over(substitute(density, {x: K + y}), y, 0, _BEYOND)
+            return [Equation(substitute(whole, {x: K + _BEYOND}), P0 * H(K) + gained)]
 
-        return general_step(
-            "Above K, integrating the density from x upwards gives the rest of the distribution.",
-            [Equation(F(x), 1 - P0 * _shown(mass_above(lam, K, x - K)), x > K)],
-            identities,
+        return self._step(
+            "Above K, the crossings start from levels up to K. "
+            "Integrating their density f_K from x upwards gives the rest of the distribution.",
+            [
+                Equation(_f_above(x), _crossings(x, P0 * dH(u), K), x > K),
+                Equation(F(x), 1 - P0 * _shown(mass_above(lam, K, x - K)), x > K),
+            ],
             "it is F(K) plus the integral of the density",
+            argument=risen,
+            spelling=lambda node: K + _BEYOND if node == x else node,
         )
 
     @cached_property
     def empty_step(self) -> Step:
-        mass = mass_above(lam, K, sp.S.Zero)
-        return general_step(
+        mass = _shown(mass_above(lam, K, sp.S.Zero))
+        return self._step(
             "The chance of more work than K is P0 times a convolution, which the transform turns "
             "into H. The whole distribution has mass 1.",
-            [Equation(_shown(mass), self.above), Equation(P0, self.empty)],
-            lambda: [self._identity(P0 * (H(K) + mass), sp.S.One)],
+            [
+                Equation(mass, self.above),
+                Equation(P0 * H(K) + P0 * self.above, sp.S.One),
+                Equation(P0, self.empty),
+            ],
             "the masses below and above K add up to 1",
         )
 
     @cached_property
     def loss_step(self) -> Step:
-        return general_step(
+        return self._step(
             "An arrival is lost if it finds more work than K.",
             [Equation(P_loss, P0 * self.above)],
-            lambda: [self._identity(LOAD * (1 - P0 * self.above), 1 - P0)],
             "the work admitted is the work done",
             PASTA,
+            argument=lambda printed: [Equation(rho * (1 - printed[0].right), 1 - P0)],
         )
 
     @cached_property
     def busy_step(self) -> Step:
-        return general_step(
+        return self._step(
             "Idle periods, of mean 1/lam, alternate with busy ones, and take the share P0 of the time.",
             [Equation(P0, 1 / (1 + lam * E_B)), Equation(E_B, self.busy_period)],
-            lambda: [self._identity(1 / (1 + lam * self.busy_period), P0)],
             "it gives that share",
             _REGENERATION,
         )

@@ -13,11 +13,11 @@ from derive.algebra.implicit import Root
 from derive.algebra.integrals import elementary
 from derive.algebra.tidy import factored
 from derive.domains.parameters import Condition, measure, positive, sequence
-from derive.formulas.derivation import Identity, Step
+from derive.formulas.checks import Identity
+from derive.formulas.derivation import Printed, Step
+from derive.formulas.reading import Meanings, Reading, meaning_of
 from derive.methods.renewal.equations import (
-    LOAD,
     NEVER_INSTANT,
-    POINT,
     STABLE,
     equations,
     general_step,
@@ -37,6 +37,7 @@ from derive.methods.renewal.names import (
     lam,
     mu_star,
     q,
+    rho,
     s,
     x,
     y,
@@ -73,14 +74,20 @@ class Asymptote:
         )
 
     @cached_property
+    def reading(self) -> Reading:
+        return equations().reading.extended(
+            cache(lambda: {name: self.written_out(name) for name in (delta, mu_star, gamma0)})
+        )
+
+    @cached_property
     def decay_step(self) -> Step:
         mass = integral_over(_TILTED, y, 0, sp.oo)
         return general_step(
-            "The decay rate delta tilts the kernel into a probability density. The transforms have a pole at minus delta.",
+            "The decay rate delta tilts the kernel into a probability density. The transforms have a pole at s = -delta.",
             [Equation(mass, sp.S.One), Equation(delta, DECAY)],
-            lambda: [Identity(self.written_out(mass), sp.S.One)],
             "the integral is 1 at that root",
             needs=(STABLE,),
+            reading=self.reading,
         )
 
     @cached_property
@@ -89,25 +96,21 @@ class Asymptote:
         return general_step(
             "The mean of that density comes from the slope of the service time's transform.",
             [Equation(mu_star, mean), Equation(mu_star, self.tilted_mean)],
-            lambda: [Identity(self.written_out(mu_star), self.written_out(mean))],
             "it equals the integral",
             needs=(STABLE,),
+            reading=self.reading,
         )
 
     @cached_property
     def residue_step(self) -> Step:
-        def identities() -> list[Identity]:
-            tail = LOAD * (1 - G_e(y))
-            limit = integral_over(sp.exp(delta * y) * tail, y, 0, sp.oo) / mu_star
-            return [Identity(self.written_out(gamma0), self.written_out(limit))]
-
+        limit = integral_over(sp.exp(delta * y) * rho * (1 - G_e(y)), y, 0, sp.oo) / mu_star
         return general_step(
-            "For large x, the tail q is gamma0 times exp(-delta x), where gamma0 is the residue at that pole.",
-            [Equation(gamma0, self.residue(of_slope=False))],
-            identities,
+            "For large x, the tail q(x) is gamma0*exp(-delta*x), where gamma0 is the residue at that pole.",
+            [Equation(gamma0, limit), Equation(gamma0, self.residue(of_slope=False))],
             "it is the integral of the tilted forcing term, over the mean",
             _KEY_RENEWAL,
             (STABLE,),
+            reading=self.reading,
         )
 
 
@@ -183,7 +186,14 @@ class Matching:
     def _from_trial(self) -> sp.Expr:
         if self._of_slope:
             return 1 + self._integral(x)
-        return sp.solve(equations().tail - q(x), H(x))[0].xreplace({q(x): self._trial})
+        return self._relation.xreplace({self._rough: self._trial})
+
+    @cached_property
+    def _relation(self) -> sp.Expr:
+        """H through the function that is approximated."""
+        if self._of_slope:
+            return 1 + integral_over(self._rough.func(y), y, 0, x)
+        return sp.solve(equations().tail - q(x), H(x))[0].xreplace({q(x): self._rough})
 
     @property
     def body(self) -> sp.Expr:
@@ -196,6 +206,28 @@ class Matching:
         return asymptote().written_out(expr)
 
     @property
+    def _rough(self) -> sp.Expr:
+        return sequence("f_app" if self._of_slope else "q_app")(x)
+
+    @cached_property
+    def reading(self) -> Reading:
+        @cache
+        def meanings() -> Meanings:
+            forms = {
+                self.xi: self.xi,
+                self.eta: self.eta,
+                self._rough: self._trial,
+                self.symbol: self._from_trial,
+            }
+            return {
+                k: v
+                for name, form in forms.items()
+                for k, v in meaning_of(name, self.written_out(form)).items()
+            }
+
+        return asymptote().reading.extended(meanings)
+
+    @property
     def _needs(self) -> tuple[Condition, ...]:
         return (STABLE,) if self.instant else (STABLE, NEVER_INSTANT)
 
@@ -204,24 +236,23 @@ class Matching:
         exact = dH(x) if self._of_slope else equations().tail
         name = "the derivative of H" if self._of_slope else "q"
 
-        def identities() -> list[Identity]:
-            sides = [
-                (substitute(self._trial, {x: 0}), substitute(exact, {x: 0})),
-                (self._integral(sp.oo), integral_over(exact, x, 0, sp.oo)),
-            ]
+        def identities(printed: Printed) -> list[Identity]:
+            true = (substitute(exact, {x: 0}), integral_over(exact, x, 0, sp.oo))
+            sides = zip((equation.left for equation in printed[1:3]), true, strict=True)
             return [Identity(*map(self.written_out, pair)) for pair in sides]
 
         return general_step(
             f"Approximate {name} by its asymptote and a second exponential. "
             "Matching the value at 0 and the area gives the two new constants.",
             [
-                Equation(sequence("f_app" if self._of_slope else "q_app")(x), self._trial),
+                Equation(self._rough, self._trial),
                 *self._conditions,
                 *(Equation(*item) for item in self.solved.items()),
             ],
-            identities,
             f"the value and the area are those of {name}",
+            argument=identities,
             needs=self._needs,
+            reading=self.reading,
         )
 
     @cached_property
@@ -229,14 +260,10 @@ class Matching:
         way = "Integrating from H(0) = 1" if self._of_slope else "Solving the relation with q for H"
         return general_step(
             f"{way} gives the approximation.",
-            [Equation(self.symbol, self.body)],
-            lambda: [
-                Identity(
-                    self.written_out(self.body), self.written_out(self._from_trial), variables=POINT
-                )
-            ],
+            [Equation(self.symbol, self._relation), Equation(self.symbol, self.body)],
             "the two forms are equal",
             needs=self._needs,
+            reading=self.reading,
         )
 
 

@@ -122,5 +122,5 @@ AUXILIARY = (
         H_star(u), "Laplace-Stieltjes transform of H", lambda s: s.renewal.stieltjes, main=False
     ),
     result(H_inf, "limit of H", lambda s: s.renewal.limit, main=False),
-    result(rho, "offered load", lambda s: s.renewal.load, main=False),
+    result(rho, "offered load", lambda s: s.renewal.stated_load, main=False),
 )

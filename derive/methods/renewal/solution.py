@@ -1,6 +1,6 @@
 """H, its derivative and the waiting time, for a general service law or a given one."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,8 +11,10 @@ from derive.algebra.tidy import factored
 from derive.base.errors import DomainError
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter, size
-from derive.formulas.derivation import Identity, Step
-from derive.formulas.quantity import Quantity, Route, parts_of
+from derive.formulas.checks import Identity
+from derive.formulas.derivation import Printed, Step
+from derive.formulas.quantity import Quantity, Route, meanings_of, parts_of
+from derive.formulas.reading import Reading
 from derive.laws.law import Law
 from derive.methods.renewal import names
 from derive.methods.renewal.closed_forms import (
@@ -23,7 +25,15 @@ from derive.methods.renewal.closed_forms import (
     Radicals,
     closed_form,
 )
-from derive.methods.renewal.equations import LOAD, NEVER_INSTANT, POINT, SERIES, STABLE, equations
+from derive.methods.renewal.equations import (
+    LOAD,
+    NEVER_INSTANT,
+    POINT,
+    SERIES,
+    STABLE,
+    equations,
+    general_step,
+)
 from derive.methods.renewal.names import (
     E_S,
     E_S2,
@@ -73,6 +83,16 @@ class Renewal:
         self.shaped = self.domain.structure
         self.form = self.law and closed_form(self.law)
         self.load = Quantity(rho, LOAD)
+
+    @cached_property
+    def stated_load(self) -> Quantity:
+        return replace(self.load, steps=(general_step("The offered load.", [Equation(rho, LOAD)]),))
+
+    def reading(self, *quantities: Callable[[], Quantity]) -> Reading:
+        """That of the general steps, but with these in the form that they have for this law."""
+        return equations().reading.extended(
+            lambda: meanings_of(*self.roots, *(quantity() for quantity in quantities))
+        )
 
     def with_law(self, expr: sp.Expr) -> sp.Expr:
         """The law's own transform in place of the general one, and lam for the arrival rate."""
@@ -129,12 +149,13 @@ class Renewal:
             *(Equation(root.symbol, root.body) for root in self.roots),
             Equation(H(x), self.with_law(self.form.body)),
         )
+        reading = self.reading(lambda: self.height)
         if isinstance(self.form, Delayed):
             sentence = (
                 "Expand the transform in powers of the delay by one service time, and invert each."
             )
             check = "the terms solve the delay equation to which the renewal equation reduces"
-            return Step(sentence, shown, self.shaped, self._delay_equation, check)
+            return Step(sentence, shown, self.shaped, self._delay_equation, check, _reading=reading)
         if isinstance(self.form, OverPoles):
             sentence = (
                 "The transform is rational, so H is a sum over its poles. A simple pole contributes an "
@@ -145,6 +166,7 @@ class Renewal:
                 shown,
                 self.shaped,
                 cites="the residue theorem, as the transform vanishes at infinity",
+                _reading=reading,
             )
         sentence = "The transform is rational, and its partial fractions invert to exponentials."
         return Step(
@@ -153,21 +175,30 @@ class Renewal:
             self.shaped,
             self._transforms_back,
             "it has that transform, also at rho = 1",
+            _reading=reading,
         )
 
-    def _transforms_back(self) -> Iterator[Identity]:
+    def _transforms_back(self, printed: Printed) -> Iterator[Identity]:
         assert isinstance(self.form, Radicals)
         reciprocal = self.with_law(kernel(lam, s))
         converges, at_s = reciprocal > 0, (Parameter(s),)
+        away, full_load = (
+            printed[-1].right.args
+            if printed[-1].right.is_Piecewise
+            else [(printed[-1].right, 0)] * 2
+        )
         if self.shaped.specialised(sp.Ne(LOAD, 1)) != sp.false:
-            general = self._expanded(laplace(self.form.limit - self.form.shortfall, x))
+            general = self._expanded(laplace(away[0], x))
             yield Identity(general, 1 / reciprocal, converges & sp.Ne(LOAD, 1), at_s)
         full = self.with_law(kernel(1 / E_S, s))
-        yield Identity(laplace(self.form.at_full_load, x), 1 / full, variables=at_s)
+        yield Identity(
+            laplace(substitute(full_load[0], {lam: 1 / E_S}), x), 1 / full, variables=at_s
+        )
 
-    def _delay_equation(self) -> Iterator[Identity]:
+    def _delay_equation(self, printed: Printed) -> Iterator[Identity]:
         assert isinstance(self.form, Delayed)
-        count, term = size("_k"), self.with_law(self.form.term)
+        (total,), count = printed[-1].right.atoms(sp.Sum), size("_k")
+        term = substitute(total.function, {total.limits[0][0]: INDEX})
         first, later = (substitute(term, {INDEX: index}) for index in (0, count))
         earlier = substitute(term, {INDEX: count - 1, x: x - self.form.delay})
         yield Identity(substitute(first, {x: 0}), sp.S.One)
@@ -183,7 +214,15 @@ class Renewal:
         if not isinstance(self.form, Radicals):
             return Quantity(dH(x), names.renewal_density(lam, x), steps=steps)
         body = cases([(sp.diff(value, x), when) for value, when in self.form.body.args])
-        return self._quantity(dH(x), body, steps)
+        found = self._quantity(dH(x), body, ())
+        last = Step(
+            "For this law, differentiate the closed form of H.",
+            (Equation(dH(x), found.body),),
+            self.shaped,
+            checked_by="it is the derivative",
+            _reading=self.reading(),
+        )
+        return replace(found, steps=(*steps, last))
 
     @cached_property
     def tail(self) -> Quantity:
@@ -205,8 +244,8 @@ class Renewal:
             "With H written out, the constant terms cancel.",
             (Equation(q(x), explicit.body),),
             self.shaped.extended(conditions=[STABLE]),
-            lambda: [Identity(explicit.expanded, found.expanded, variables=POINT)],
-            "the two forms are equal",
+            checked_by="the two forms are equal",
+            _reading=self.reading(lambda: found),
         )
         return replace(explicit, steps=(*found.all_steps, last), conditions=(STABLE,))
 
