@@ -239,7 +239,7 @@ def _branch_signs(facts: "Facts", expr: sp.Expr) -> Signs:
         return frozenset(map(choose, product(*map(facts.signs, expr.args))))
     found: set[int] = set()
     for value, condition in expr.args:
-        if (inside := facts.given([condition])).possible:
+        if feasible((inside := facts.given([condition])).rows):
             found |= inside.signs(value)
         if all(_is_sure(facts, part) for part in sp.And.make_args(condition)):
             break
@@ -258,7 +258,7 @@ def _range_signs(facts: "Facts", expr: sp.Expr) -> Signs:
     inside = facts.within(index, low, high)
     if not index.is_integer:  # the ends of an integral do not count
         inside = inside.assuming(index - low, POSITIVE)
-    terms = inside.signs(expr.function) if inside.possible else frozenset()
+    terms = inside.signs(expr.function) if feasible(inside.rows) else frozenset()
     if isinstance(expr, sp.Product):
         return POSITIVE if terms <= POSITIVE else NONNEGATIVE if terms <= NONNEGATIVE else ANY
     length = POSITIVE if high is sp.oo else facts.signs(high - low + (1 if index.is_integer else 0))

@@ -36,8 +36,11 @@ def parts_that_hold(
             break
         is_new = not any(part.implies(earlier) for earlier, _ in found.values())
         if is_new and compare_chain(chain, part, left / 2, "proof").outcome == "proved":
-            found = {name: x for name, x in found.items() if not x[1].implies(condition)}
-            found[text] = condition, part
+            within = [name for name, (_, earlier) in found.items() if earlier.implies(condition)]
+            # A part that hardly widens one found already is the same part, in clumsier words.
+            if len(within) != 1 or all(symbol.is_integer for symbol in condition.free_symbols):
+                found = {name: x for name, x in found.items() if name not in within}
+                found[text] = condition, part
     return tuple(found)
 
 

@@ -10,7 +10,7 @@ from derive.algebra.expressions import BINDING, Computed, new_index, substitute
 from derive.algebra.facts import Facts, Split
 from derive.algebra.polynomials import Stuck, factors
 from derive.algebra.signs import NEGATIVE, POSITIVE
-from derive.algebra.tidy import factored
+from derive.algebra.tidy import factored, without_leading_minus
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, n
 
@@ -80,5 +80,13 @@ def _cancelled(condition: Condition, facts: Facts) -> Condition:
     candidates = [short.reversed if small.is_number and short.is_Relational else short]
     top, bottom = sp.fraction(relation.lts)
     if (side := facts.signs(bottom)) in (POSITIVE, NEGATIVE) and bottom != 1:
-        candidates.insert(0, kind(*(factored(min(side) * x) for x in (top, relation.gts * bottom))))
+        candidates.insert(
+            0,
+            kind(
+                *(
+                    without_leading_minus(factored(min(side) * x))
+                    for x in (top, relation.gts * bottom)
+                )
+            ),
+        )
     return replace(condition, holds=min([relation, *candidates], key=sp.count_ops))

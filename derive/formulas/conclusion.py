@@ -1,6 +1,6 @@
 """A derivation's last step: it checks the formula that the user gets, and puts in the given numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from derive.algebra.expressions import functions_in, substitute, with_named_indices
+from derive.algebra.implicit import Root, written_out
 from derive.base.errors import DeriveError
 from derive.base.limits import DEFAULT_TIME_LIMIT
 from derive.base.timeout import within
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter
 from derive.formulas.checks import Agreement, Identity
-from derive.formulas.derivation import Printed, Step
+from derive.formulas.derivation import Derivation, Printed, Step
 from derive.formulas.quantity import Quantity
 from derive.formulas.reading import Check, Reading
 from derive.notation.arithmetic import decimal
@@ -36,10 +37,9 @@ def conclusion(result: "Result") -> Step:
     """The formula takes the measure's place in every printed equation that holds it. Unless that
     and every earlier step is proved, a second route in mpmath recomputes the measure and its parts."""
     steps, numbers = result.quantity.all_steps, _numbers(result)
-    name = result.name
-    sentence = f"This is the result for {name}."
+    sentence = f"Finally, the formula for {result.name} is checked against the model's definition."
     if numbers:
-        sentence = f"The given numbers, put in, give {name}."
+        sentence = f"Finally, the given numbers are put into the formula for {result.name}."
 
     def checks(printed: Printed) -> Iterator[Check | Step]:
         yield from steps
@@ -47,10 +47,10 @@ def conclusion(result: "Result") -> Step:
             identities = list(_identities(result))
             yield from identities
             is_proved = all(x.finding(result.domain)[0] == "proved" for x in identities)
-            if not (
-                is_proved and all(step._finding_[0] == "proved" for step in steps)
-            ) or _is_numerical(result):
+            if not (is_proved and all(step._finding_[0] == "proved" for step in steps)):
                 yield from _second_routes(result)
+            elif _is_numerical(result):
+                yield from (replace(x, besides_a_proof=True) for x in _second_routes(result))
         for equation, (quantity, _) in zip(printed, numbers, strict=True):
             yield _rounding(equation, quantity, result)
 
@@ -60,8 +60,28 @@ def conclusion(result: "Result") -> Step:
         equations,
         result.domain,
         checks,
-        "the formula returned satisfies the equations that define it",
+        "it satisfies the equations that define the measure",
     )
+
+
+def one_derivation(derivations: Sequence[Derivation]) -> list[Step]:
+    """For a report on several measures: each step once, and one last step for them all."""
+    if len(derivations) == 1:
+        return list(derivations[0])
+    steps = {
+        (step.sentence, step.equations): step for each in derivations for step in each.steps[:-1]
+    }
+    lasts = [each[-1] for each in derivations]
+    numbers = tuple(dict.fromkeys(equation for last in lasts for equation in last.equations))
+    unproved = [
+        each.title.rpartition(": ")[2] for each in derivations if each[-1].check() != "proved"
+    ]
+    checked_by = "each satisfies the equations that define its measure"
+    if unproved and len(unproved) < len(lasts):
+        checked_by += f", which is proved for all but {', '.join(unproved)}"
+    sentence = "Finally, each formula is checked against the model's definition"
+    sentence += ", and the given numbers are put in." if numbers else "."
+    return [*steps.values(), Step(sentence, numbers, Domain(()), lambda _: lasts, checked_by)]
 
 
 def _mentions(symbol: sp.Expr, steps: list[Step]) -> list[Mention]:
@@ -104,15 +124,11 @@ def _identities(result: "Result") -> Iterator[Identity]:
             yield from (
                 replace(x, domain=step._setting_[0]) for x in checks if isinstance(x, Identity)
             )
-    if result.expr != result.general and not _is_tidied_away(result):
-        yield Identity(result.expr + 1, result.general + 1, domain=result.domain)
-
-
-def _is_tidied_away(result: "Result") -> bool:
-    """Whether the formula is the general one with nothing but the given values put in."""
-    return with_named_indices(result.domain.specialised(result.general)) == with_named_indices(
-        result.expr
-    )
+    if result.expr != result.general:
+        # Where a root has radicals, the step that finds it has shown so.
+        given = written_out(result.domain.specialised(result.general), (Root,))
+        sides = (with_named_indices(side) + 1 for side in (result.expr, given))
+        yield Identity(next(sides), next(sides), domain=result.domain)
 
 
 def _is_numerical(result: "Result") -> bool:
@@ -160,7 +176,11 @@ def _recomputed(quantity: Quantity, mentions: list[Mention], result: "Result") -
 
 def _numbers(result: "Result") -> list[tuple[Quantity, sp.Expr]]:
     """The value of each part that the formula is written in, and then its own."""
-    if result.quantity.no_value or result.domain.missing(result.computable):
+    if (
+        result.quantity.no_value
+        or not result.domain.given
+        or result.domain.missing(result.computable)
+    ):
         return []
     shown, found = {equation.left for equation in result.equations}, []
     for quantity in reversed(result.quantity.lineage):

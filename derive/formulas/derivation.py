@@ -63,7 +63,7 @@ class Step:
         findings: list[Finding] = [("proved", "")]
         for check in checks:
             findings.append(
-                (check._finding_[0], "") if isinstance(check, Step) else check.finding(self._domain)
+                check._finding_ if isinstance(check, Step) else check.finding(self._domain)
             )
             if findings[-1][0] == "refuted":
                 break
@@ -75,8 +75,12 @@ class Step:
         status, cited = self.check(), f"Cited: {self.cites}." if self.cites else ""
         if not self.checked_by and status in ("cited", "definition"):
             return cited
-        words = {"cited": "proved, given that", "supported": "holds numerically, not proved"}
-        how = f"; {self._finding_[1]}" if status == "supported" and self._finding_[1] else ""
+        words = {"cited": "proved", "supported": "holds numerically, not proved"}
+        how = (
+            f"; {self._finding_[1]}"
+            if status in ("proved", "supported") and self._finding_[1]
+            else ""
+        )
         return f"{cited} Check ({words.get(status, status)}): {self.checked_by or 'the equations hold'}{how}.".strip()
 
 

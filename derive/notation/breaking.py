@@ -39,6 +39,7 @@ def width(text: str) -> float:
     text = re.sub(
         r"\\(begin|end)\{cases\}", lambda m: "(({" if m[1] == "begin" else "}", text
     ).replace("[2ex]", "")
+    text = text.replace("\\sum_{\\text{poles }", "\\sum^{}_{\\text{poles }")
     return _group(iter(_TOKEN.findall(text)))
 
 
@@ -50,6 +51,9 @@ def _group(tokens: Iterator[str]) -> float:
             break
         if token == "\\\\":
             rows.append([0.0])
+        elif token in ("\\sum", "\\prod"):  # its limits stand above and below it
+            limits = [_item(next(tokens), tokens) for _ in "_^"]
+            rows[-1][-1] += max(_WIDTHS[token], *limits) + 0.4
         elif token == "&":
             rows[-1].append(_WIDTHS[token])
         else:
@@ -73,9 +77,7 @@ class Parts:
     """Names long parts, by a letter that ``taken`` does not hold, and remembers what they stand for."""
 
     def __init__(self, taken: str) -> None:
-        letter = next(
-            (x for x in "ABQRTUV" if not re.search(rf"(?<![\\A-Za-z]){x}", taken)), "Theta"
-        )
+        letter = next((x for x in ("Theta", "Psi", "Omega") if f"\\{x}" not in taken), "Xi")
         self._fresh = (f"{letter}{number}" for number in count(1))
         self._names: dict[sp.Expr, sp.Expr] = {}
         self.pending: list[tuple[sp.Expr, sp.Expr]] = []
@@ -124,6 +126,9 @@ def _proper_parts(
     """The outermost sums, series and cases within ``expr``, which are what a textbook would name."""
     if isinstance(expr, (*BINDING, Binder)):
         bound = (*bound, expr.variable if isinstance(expr, Binder) else expr.limits[0][0])
+    if isinstance(expr, sp.Sum) and isinstance(expr.function, sp.Sum):
+        yield from _proper_parts(expr.function, bound)
+        return
     for part in expr.args:
         is_long_product = (
             part.is_Mul and not expr.is_Pow and not part.has(sp.Add) and len(part.args) > 5

@@ -145,9 +145,10 @@ def _broken(left: sp.Expr, right: sp.Expr, proviso: str, parts: Parts, lead: str
         room, before = LINE - width(head) - 3, []
     else:
         room, before, head = LINE - 4, [f"&{line}" for line in parts.lines(left, LINE - 4)], ""
-    first, *later = parts.lines(right, room)
+    is_brief = width(proviso) < LINE / 5
+    first, *later = parts.lines(right, room - (width(proviso) + 4) * bool(proviso and is_brief))
     lines = [*before, f"{head} &= {first}", *(f"&\\quad {line}" for line in later)]
-    if proviso and width(lines[-1].partition("&")[2] + proviso) + 3 <= room:
+    if proviso and (is_brief or width(lines[-1].partition("&")[2] + proviso) + 3 <= room):
         lines[-1] += f" \\qquad {proviso}"
     elif proviso:
         lines.append(f"&\\qquad {proviso}")

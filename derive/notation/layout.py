@@ -96,6 +96,8 @@ def _with_powers_joined(factors: list[sp.Expr]) -> list[sp.Expr]:
             and not power.exp.is_number
         ):
             shift = sp.multiplicity(power.base, first.p) - sp.multiplicity(power.base, first.q)
+            if abs(first) != power.base**shift:
+                continue
             joined = sp.Pow(power.base, power.exp + shift, evaluate=False)
             return [first / power.base**shift, *others[:place], joined, *others[place + 1 :]]
     return factors

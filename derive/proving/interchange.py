@@ -26,6 +26,9 @@ def interchanged(total: sp.Sum, facts: Facts) -> sp.Expr | None:
     1/_k
     """
     i, first, last = total.limits[0]
+    if total.function.is_Add and last is not sp.oo:
+        parts = [ranged(sp.Sum, term, i, first, last) for term in total.function.args]
+        return sp.Add(*(interchanged(part, facts) or part for part in parts))
     inners = [x for x in sp.Mul.make_args(total.function) if isinstance(x, sp.Sum) and x.has(i)]
     if len(inners) != 1:
         return None

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from derive.checking.verdict import Account, Verdict
+from derive.formulas.conclusion import one_derivation
 from derive.formulas.derivation import Step
 from derive.notation import display
 from derive.notation.display import Equation
@@ -93,16 +94,13 @@ def _blocks(section: Section, style: _Style) -> list[str]:
     blocks += [style.heading("Printed values"), summary] if summary else []
     blocks += [style.table(CELL_HEADER, wrong)] if wrong else []
     if not is_audit:
-        steps = {
-            (s.sentence, s.equations): s
-            for claim in section.claims
-            for s in claim.formula.derivation
+        # A table of values repeats one derivation with other numbers.
+        results = [Account(claim).result for claim in section.claims]
+        distinct = {
+            (result.quantity.symbol, result.quantity.body): result for result in reversed(results)
         }
-        blocks += (
-            [style.heading("Appendix: the derivation"), style.steps(list(steps.values()))]
-            if steps
-            else []
-        )
+        steps = one_derivation([result.derivation for result in reversed(distinct.values())])
+        blocks += [style.heading("Appendix: the derivation"), style.steps(steps)]
     return blocks
 
 

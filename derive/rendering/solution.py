@@ -13,6 +13,7 @@ from derive.base.errors import DomainError, InputError
 from derive.base.limits import DEFAULT_DIGITS
 from derive.domains.parameters import Condition, listing
 from derive.domains.simplest import simplest_conditions
+from derive.formulas.conclusion import one_derivation
 from derive.formulas.derivation import Step
 from derive.formulas.formula import Formula, result_of
 from derive.formulas.model import Model, instance_of
@@ -63,9 +64,7 @@ class Solved:
 
     @property
     def steps(self) -> list[Step]:
-        return list(
-            dict.fromkeys(s for formula in self.formulas.values() for s in formula.derivation)
-        )
+        return one_derivation([formula.derivation for formula in self.formulas.values()])
 
     def meaning(self, key: str) -> str:
         return instance_of(self.model).measures[result_of(self.formulas[key]).symbol.name].meaning

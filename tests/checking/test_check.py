@@ -203,7 +203,7 @@ def test_a_fault_in_the_method_fails_its_step(monkeypatch, module, name, spoil, 
 
 
 def test_a_theorem_is_cited_and_not_proved():
-    last = REPAIR["W"].derivation[-1]
+    last = REPAIR["W"].derivation[-2]
     assert last.check() == "cited"
     assert "Little" in last.cites
 

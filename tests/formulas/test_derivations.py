@@ -11,11 +11,12 @@ from derive.formulas.derivation import Derivation
 from derive.formulas.formula import Formula, result_of
 from derive.formulas.model import instance_of
 from derive.methods.finite_chain import exploration, formulas
-from derive.models import _TABLE
+from derive.methods.renewal import closed_forms, service
+from derive.models import built_in
 from derive.notation import display
 from derive.notation.sentences import latex_sentence
 
-CATALOGUE = [entry.name for entry in _TABLE]
+CATALOGUE = list(built_in())
 RING = Path(__file__).parent.parent / "cases" / "closed-network.toml"
 # The built-in models in symbols, and then whatever takes another way through a method.
 MODELS = {
@@ -40,6 +41,7 @@ MODELS = {
 
 
 SPOILT_STEPS = set()
+PROVED_THROUGHOUT = set(CATALOGUE) - {"batch-arrival", "d-policy"}
 # With a given law, the other measures are derived as they are for every law.
 OWN_MEASURES = {
     "H in radicals": ("H", "dH", "Wq_tail", "delta", "xi1", "error2"),
@@ -83,6 +85,8 @@ def test_every_formula_and_every_printed_equation_is_checked(name):
     missed, steps = [], {}
     for result in results(name):
         assert result.derivation.verify()
+        if name in PROVED_THROUGHOUT:
+            assert {step.check() for step in result.derivation} <= {"proved", "cited", "definition"}
         steps |= dict.fromkeys(result.derivation)
         quantity = result.quantity
         for field in ("body", "stable_form"):
@@ -106,7 +110,7 @@ def test_the_last_step_says_how_it_was_checked():
     proved = derive.model("M/M/c")["Lq"].derivation[-1]
     assert proved.check() == "proved" and "(proved)" in proved.note
     for formula in (
-        MODELS["H over poles"]()["dH(x)"],
+        MODELS["H over poles"]()["H(x)"],
         MODELS["a chain in numbers"]()["throughput"],
     ):
         assert formula.derivation[-1].check() == "supported"
@@ -140,6 +144,16 @@ def test_a_wrong_mean_of_a_finite_chain_is_caught(monkeypatch, size):
     assert is_caught(derive.model(str(RING), N=size, mu2=1)["throughput"].derivation)
 
 
+def test_faults_inside_the_renewal_method_are_caught(monkeypatch):
+    body, above = closed_forms.OverPoles.body, service.overshoot
+    monkeypatch.setattr(
+        closed_forms.OverPoles, "body", property(lambda self: 2 * body.__get__(self))
+    )
+    monkeypatch.setattr(service, "overshoot", lambda *arguments: above(*arguments) / 2)
+    assert is_caught(derive.model("M/G/1", service="erlang(4, 7)")["H(x)"].derivation)
+    assert is_caught(derive.model("impatient-mg1", service="uniform(1, 7)")["F(x)"].derivation)
+
+
 def test_the_work_is_shown():
     def shown(name, measure, **values):
         return " ".join(str(derive.model(name, **values)[measure].derivation).split())
@@ -149,7 +163,7 @@ def test_the_work_is_shown():
     assert "pgf_d1(1) =" in shown("batch-arrival", "L")
     assert "0 < 1" not in shown("M/M/c+M", "P0")
     numbers = shown("M/M/c", "Lq", c=2, lam=1, mu=1)
-    assert "P0 = 1/3" in numbers and "Lq = 1/3" in numbers and "2*2^" not in numbers
+    assert "rho = 1 Lq = 1/3" in numbers and "2*2^" not in numbers
 
 
 def test_mathematics_in_a_sentence_is_typeset_and_the_rest_stays_text():

@@ -186,11 +186,13 @@ def test_the_threshold_and_the_laws_may_come_late():
 
 def test_the_matrix_identities_are_proved_and_the_rest_hold(tangled):
     steps = {*tangled["L"].derivation, *tangled["W"].derivation}
-    for label in ("(7)", "(19)", *(f"({number})" for number in range(21, 30))):
+    for label in ("(6)", *(f"({number})" for number in range(21, 30))):
         assert {step.check() for step in steps if label in step.sentence} == {"proved"}, label
     assert tangled["L"].derivation.verify() and tangled["W"].derivation.verify()
 
 
 def test_a_wrong_matrix_identity_is_refuted():
-    wrong = algebraic_step("", [], lambda: [ORDINARY.chain.identity(H[1] * A[0], A[0] * H[1])], "")
+    wrong = algebraic_step(
+        "", [], lambda _: [ORDINARY.chain.identity(H[1] * A[0], A[0] * H[1])], ""
+    )
     assert wrong.check() == "refuted"

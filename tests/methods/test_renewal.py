@@ -229,7 +229,7 @@ def test_every_step_is_proved_or_cited(model, service, measures):
 
 
 def test_the_two_models_of_impatience_are_proved_to_agree():
-    last = derive.model("impatient-mg1", service="exponential(mu)")["E_B"].derivation[-1]
+    last = derive.model("impatient-mg1", service="exponential(mu)")["E_B"].derivation[-2]
     assert "impatient-mm1" in last.sentence and last.check() == "proved"
 
 
@@ -316,7 +316,7 @@ def test_a_divergent_integral_is_not_given_a_value():
         "mu_star + integral(exp(delta*y), y, 0, inf) + 1/delta",
         time_limit=2,
     )
-    assert verdict.verdict == "undecided"
+    assert (verdict.verdict, verdict.counterexample.claimed) == ("refuted", "undefined")
 
 
 def test_a_laws_symbol_cannot_be_moved_inside_a_claim():

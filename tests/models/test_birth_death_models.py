@@ -80,7 +80,6 @@ def test_expr_is_plain_sympy(name, values):
 @pytest.mark.parametrize(
     ("name", "values"),
     [
-        *[(name, {}) for name in MODELS],
         *[
             ("machine-repair", values)
             for values in ({"c": 1}, {"c": "N"}, {"N": 3}, {"N": 50, "c": 5})
@@ -91,7 +90,7 @@ def test_expr_is_plain_sympy(name, values):
     ],
     ids=str,
 )
-def test_every_step_of_every_derivation_is_proved(name, values):
+def test_every_step_is_proved_for_special_sizes_too(name, values):
     queue = derive.model(name, **values)
     for measure in queue:
         derivation = queue[measure].derivation

@@ -255,7 +255,7 @@ class Solution:
         body, closed = self._times_empty(self._summer.total(varying))
         body, sentence = by_cases(constant * body / divisor, lambda side: side), f"The {meaning}."
         series, sums = self._series(function)
-        working = [Equation(symbol, P0 * series / divisor), *sums] if series.has(sp.Sum) else []
+        working = [Equation(symbol, P0 * series / divisor), *sums] if sums else []
         if using and not closed:
             known = {quantity.symbol: self._functions[quantity.symbol] for quantity in using}
             combination = through_known_means(self.chain, facts, function, known, self._tidy)

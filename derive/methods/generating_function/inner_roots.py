@@ -223,9 +223,11 @@ class InnerRoots(Solution):
             equations.append(Equation(_derivative(j)(1), self._tidy(slope)))
         return equations, meanings
 
-    def _from_moments(self, function: sp.Expr, moments: list[sp.Expr]) -> sp.Expr:
+    def _from_moments(
+        self, function: sp.Expr, moments: list[sp.Expr], *, by_name: bool = False
+    ) -> sp.Expr:
         first, _, tail = pieces(function, sp.S.Zero, sp.oo, self._shaped.facts)[-1]
-        low = list(self._boundary.values())
+        low = list(self._boundary if by_name else self._boundary.values())
         if first > len(low):
             low = taylor(self._closed, z, int(first)) or []
         if first > len(low):
@@ -284,7 +286,9 @@ class InnerRoots(Solution):
             + (", where G is expanded in the moments of a batch." if self._closed.has(G) else "."),
             (
                 Equation(symbol, sum_over(function * P(k), k, 0, sp.oo)),
-                Equation(symbol, self._from_moments(function, self._moments(order, names))),
+                Equation(
+                    symbol, self._from_moments(function, self._moments(order, names), by_name=True)
+                ),
                 *derivatives,
                 Equation(symbol, body),
             ),

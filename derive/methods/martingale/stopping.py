@@ -390,9 +390,12 @@ class Stopping:
         self._enter(symbol, self._in_parameters(body))
         step = Step(
             f"At x = K this is the {meaning}.",
-            (Equation(symbol, sequence(of.symbol.name)(K)), Equation(symbol, body)),
+            (Equation(symbol, body),),
             self._shaped,
-            checked_by="by substitution",
+            lambda printed: [
+                Identity(self._in_parameters(printed[0].right), substitute(of.expanded, {x: K}))
+            ],
+            "by substitution",
             _reading=self._reading,
         )
         return Quantity(symbol, body, parts_of(body, [self.root]), (*of.all_steps, step))

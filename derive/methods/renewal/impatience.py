@@ -226,11 +226,17 @@ class Impatience:
 
         parts = (self.empty, self._solution.height, self._solution.load)
         steps = (self._general.above_step,)
-        if self._memoryless_tail is not None:
-            return self._quantity(
-                F(x), whole(P_loss * self._memoryless_tail), steps, self.loss, *parts
-            )
         definition = whole(P0 * _shown(mass_above(lam, K, x - K)))
-        return Quantity(
-            F(x), whole(P0 * names.overshoot(lam, K, x - K)), parts, steps, definition=definition
+        numbers = whole(P0 * names.overshoot(lam, K, x - K))
+        if self._memoryless_tail is None:
+            return Quantity(F(x), numbers, parts, steps, definition=definition)
+        body = whole(P_loss * self._memoryless_tail)
+        general = Quantity(F(x), whole(P0 * mass_above(lam, K, x - K)), parts)
+        last = Step(
+            "For this law, what is left of a service above K does not depend on where it started.",
+            (Equation(F(x), body),),
+            self._solution.shaped,
+            checked_by="it equals the integral",
+            _reading=self._solution.reading(lambda: self.loss, lambda: general),
         )
+        return self._quantity(F(x), body, (*steps, last), self.loss, *parts)

@@ -17,7 +17,7 @@ from derive.notation.display import Equation
 from numeric.second.evaluate import mp
 from numeric.second.volterra import Grid
 
-_CELLS, _MOST_DIGITS, _FEWEST_DIGITS = 40, 8, 2
+_CELLS, _MOST_DIGITS, _FEWEST_DIGITS = 40, 8, 3
 _ON_A_GRID = ("H", "dH", "Wq_tail", "F", "P0", "P_loss", "E_B", "error1", "error2")
 _LEVEL = sp.Dummy(real=True)
 
@@ -32,7 +32,12 @@ class RenewalReading(Reading):
         if symbol.name not in _ON_A_GRID:
             yield from super().recomputed(symbol, equations, domain)
             return
-        for point in few_points(domain):
+        points = list(few_points(domain))
+        if symbol.name == "F":  # on each side of K
+            points = [
+                point.at({x: point.values[K] * side / 2}) for point in points[:2] for side in (1, 3)
+            ]
+        for point in points:
             found = (self._on_grid(symbol, point, _CELLS * times) for times in (1, 2, 4))
             coarse, fine = (b + (b - a) / 3 for a, b in pairwise(found))
             scale = max(abs(fine), 1e-3)

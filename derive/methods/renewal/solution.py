@@ -166,7 +166,8 @@ class Renewal:
                 shown,
                 self.shaped,
                 cites="the residue theorem, as the transform vanishes at infinity",
-                _reading=reading,
+                checked_by="it equals the solution of the renewal equation",
+                _reading=self.reading(),
             )
         sentence = "The transform is rational, and its partial fractions invert to exponentials."
         return Step(
