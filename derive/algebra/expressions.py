@@ -141,12 +141,18 @@ def rebuilt(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
         return ranged(node.func, args[0], *args[1])
     if isinstance(node, sp.Piecewise):
         return cases([pair.args for pair in args])
-    if node.is_Relational or isinstance(node, sp.Min | sp.Max):
-        try:
-            return node.func(*args)
-        except (TypeError, ValueError):  # SymPy refuses to order what is not a real number
-            return node.func(sp.nan, 0, evaluate=False) if node.is_Relational else sp.nan
+    if node.is_Relational or isinstance(node, sp.Min | sp.Max | sp.And | sp.Or):
+        return _compared(node.func, *args)
     return _pair(*args) if isinstance(node, ExprCondPair) else node.func(*args)
+
+
+@lru_cache(maxsize=16384)
+def _compared(kind: type, *args: sp.Basic) -> sp.Basic:
+    """SymPy builds these slowly, and refuses to order what is not a real number."""
+    try:
+        return kind(*args)
+    except (TypeError, ValueError):
+        return kind(sp.nan, 0, evaluate=False) if issubclass(kind, sp.Rel) else sp.nan
 
 
 def rewrite(expr: sp.Basic, rule: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:

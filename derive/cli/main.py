@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -75,6 +76,7 @@ def main(arguments: list[str] | None = None) -> None:
     # SymPy makes many objects and few cycles: frequent collections, and the last, only cost time.
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)
+    os.environ.setdefault("SYMPY_CACHE_SIZE", "20000")  # its default of 1,000 is soon outgrown
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

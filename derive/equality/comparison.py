@@ -30,8 +30,8 @@ Effort = Literal["proof", "points", "extremes"]
 Found = TypeVar("Found")
 
 # The points tried before a proof, and in all. A step was derived, so it gets fewer than a claim.
-_POINTS = {"proof": (12, 12), "points": (4, 16), "extremes": (12, 64)}
-_FEWEST_SUPPORTING_POINTS = 8
+_POINTS = {"proof": (8, 8), "points": (4, 16), "extremes": (8, 64)}
+_LAWS_BEFORE_PROOF, _FEWEST_SUPPORTING_POINTS = 4, 8
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,8 @@ def compare(
 
     search, unmet = Search(claimed, derived, domain, ledger or Ledger(), continuous), ""
     before, in_all = _POINTS[effort]
+    if any(parameter.law is not None for parameter in domain.free):
+        before = min(before, _LAWS_BEFORE_PROOF)
     run(0.3, lambda _: search.run(before))
     if not search.has_refuted and (search.agreeing or not search.undefined):
         is_exact = search.single and search.exact

@@ -27,10 +27,10 @@ from numeric.errors import Imprecise, NumericError, OutOfReach, Undefined
 AGREEING_DIGITS = 50
 UNDEFINED_VALUE = "undefined"
 _FIRST_BITS, _LATER_BITS, _MOST_BITS = 256, 4096, 120_000
-_POINTS_PAST_A_GAP = 4
+_POINTS_PAST_A_GAP, _POINTS_TRIED_CLOSELY = 4, 8
 _EXTREME_POINTS, _STARTS, _CROSSINGS_A_LINE = 24, 6, 12
 # A point at an extreme may need a billion terms, so each gets only this share of the time left.
-_SHARE_OF_A_HARD_POINT = 0.04
+_SHARE_OF_A_HARD_POINT = 0.02
 
 
 @dataclass(frozen=True)
@@ -104,10 +104,13 @@ class Search:
     def run(self, count: int, *, closely: bool = False) -> None:
         """Past a point with no value a few more are tried, as two numbers make the better evidence."""
         left, self.exhausted = _POINTS_PAST_A_GAP, False
-        for point in islice(self._points(), count):
+        for place, point in enumerate(islice(self._points(), count)):
+            is_close = closely and place < _POINTS_TRIED_CLOSELY
+            if str(point.given) in self.agreeing and not is_close:
+                continue
             self.has_points = True
             try:
-                self._try(point, _LATER_BITS if closely else _FIRST_BITS)
+                self._try(point, _LATER_BITS if is_close else _FIRST_BITS)
             except OutOfReach as error:
                 self.unsettled = str(error)
             left -= self.gap is not None

@@ -1,5 +1,6 @@
 """Audits several papers side by side, one process each."""
 
+import gc
 import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor, as_completed
@@ -26,7 +27,12 @@ def audit_report(paper: str | None, seconds: float, output_format: str, progress
         return joined(
             [_part(name, seconds, output_format, progress) for name in papers], output_format
         )
-    with ProcessPoolExecutor(min(len(papers), cores), multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(
+        min(len(papers), cores),
+        multiprocessing.get_context("spawn"),
+        gc.set_threshold,
+        gc.get_threshold(),
+    ) as pool:
         pending = [pool.submit(_part, name, seconds, output_format) for name in papers]
         for done, _ in enumerate(as_completed(pending), start=1):
             progress(done, len(papers))

@@ -5,6 +5,7 @@ class takes part by defining ``enclose(value_of)``, where ``value_of(expr, extra
 expression at the point, with ``extra`` symbols bound.
 """
 
+import operator
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -116,10 +117,13 @@ def _chain(operands: list[Evaluator], adding: bool) -> Evaluator:
 
 def _power(expr: sp.Pow) -> Evaluator:
     base, exponent = expr.args
-    if isinstance(base, sp.factorial | sp.gamma) and exponent.is_Integer and exponent < 0:
-        argument = evaluator(base.args[0] - (1 if isinstance(base, sp.gamma) else 0))
-        order = exact(-exponent)
-        return lambda point: scalars.power(scalars.reciprocal_factorial(argument(point)), order)
+    inner = base.args[0] if isinstance(base, sp.Abs) else base
+    if isinstance(inner, sp.factorial | sp.gamma) and exponent.is_Rational and exponent < 0:
+        argument = evaluator(inner.args[0] - (1 if isinstance(inner, sp.gamma) else 0))
+        order, sized = exact(-exponent), abs if inner is not base else operator.pos
+        return lambda point: scalars.power(
+            sized(scalars.reciprocal_factorial(argument(point))), order
+        )
     base_at, exponent_at = evaluator(base), evaluator(exponent)
     return lambda point: scalars.power(base_at(point), exponent_at(point))
 

@@ -118,6 +118,7 @@ A = "c*mu/alpha"
     ("queue", "measure", "claim"),
     [
         (derive.model("batch-arrival"), "P(0)", "P0"),
+        (MM1, "P(n)", "P(n) + (abs(1/factorial(n - 1)) if n == 0 else 0)"),
         (derive.model("batch-arrival"), "P(2)", "P0*lam*(lam + mu - mu*g(1))/mu^2"),
         (MM1, "L", "sum(sum(P(n), n, i, inf), i, 1, inf)"),
         (MMC, "Lq", "sum(sum(P(n), n, c + i, inf), i, 1, inf)"),
