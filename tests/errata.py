@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import derive
+from derive.notation.display import markdown_display
 from derive.rendering.formats import markdown_table
 from derive.rendering.referee import NOTATION
 from derive.rendering.section import CELL_HEADER, Section
@@ -21,7 +22,7 @@ def chapter(audit):
     blocks = [f"## {audit.title}", f"`derive audit {audit.id}` judges {section.tally}."]
     refuted = [claim for claim in section.unproved if claim.verdict == "refuted"]
     if notation := Section(audit.title, refuted).notation:
-        blocks += [NOTATION, "\n".join(["```", *notation, "```"])]
+        blocks += [NOTATION, markdown_display(notation)]
     blocks += [claim._repr_markdown_() for claim in refuted]
     summary, wrong = section.cells
     blocks += [summary, markdown_table(CELL_HEADER, wrong).strip()] if wrong else []

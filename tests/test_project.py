@@ -3,6 +3,7 @@
 import ast
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -74,6 +75,7 @@ def test_every_public_name_exists_and_is_documented():
 def test_the_commands_in_the_docs_print_what_is_shown(page, run, tmp_path, monkeypatch):
     """A TOML block that starts with "# name" is saved under that name. "..." stands for any text."""
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
     text = page.read_text(encoding="utf-8")
     for name, body in re.findall(r"```toml\n# (\S+)\n(.*?)```", text, flags=re.DOTALL):
         Path(name).write_text(body, encoding="utf-8")

@@ -35,9 +35,8 @@ def resolved(name: str) -> Path:
     return (_folder.get() or Path()) / os.path.expanduser(name)
 
 
-def read_text(
-    path: Path, most_bytes: int = LARGEST_FILE_BYTES, *, only_numbers_matter: bool = False
-) -> str:
+def read_text(path: Path, most_bytes: int = LARGEST_FILE_BYTES, *, or_latin: bool = False) -> str:
+    """With ``or_latin``, what is not UTF-8 is read as Latin-1: every code page has the same digits and commands."""
     try:
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)
@@ -48,12 +47,12 @@ def read_text(
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:
-        if not (only_numbers_matter and _encoding(data) == "utf-8"):
+        if not (or_latin and _encoding(data) == "utf-8"):
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(
                 f"line {line} is not in UTF-8 or UTF-16; save the file as UTF-8"
             ) from None
-        text = data.decode("cp1252", errors="replace")  # every code page has the same digits
+        text = data.decode("cp1252", errors="replace")
     # Ctrl-Z ends a file in some old Windows tools.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 

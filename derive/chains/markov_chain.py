@@ -84,6 +84,10 @@ class MarkovChain(Model):
             method.diagram,
             method_was_chosen=True,
             is_shaped_by_values=method.is_shaped_by_values,
+            state=self._read.definition.symbols,
+            average=lambda _, symbol, of, more: (method if more else choice.method(of)).other_mean(
+                symbol, of, more
+            ),
         )
 
     def _rules_by(self, method: Method, given: Given) -> engine.Rules:

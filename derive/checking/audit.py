@@ -37,7 +37,7 @@ def audit_papers(
         raise unknown("paper", paper, files)
     audits = []
     for name in files if paper is None else [paper.lower()]:
-        parts = [judge_file(path, seconds, progress) for path in files[name]]
+        parts = [judge_file(path, seconds, progress, with_repairs=False) for path in files[name]]
         audits.append(Audit(name, parts[0][0], tuple(v for _, verdicts in parts for v in verdicts)))
     return audits
 

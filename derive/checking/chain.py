@@ -18,12 +18,17 @@ MOST_LINKS = 100
 
 @dataclass(frozen=True)
 class Term:
-    """One expression of a chain. The last field is as for ``compare``."""
+    """One expression of a chain. The one before it stands in ``relation`` to it; see ``compare``."""
 
     expr: sp.Expr
     text: str
     ledger: Ledger = field(default_factory=Ledger)
     continuous: sp.Expr | None = None
+    relation: str = "=="
+
+    @property
+    def sign(self) -> str:
+        return self.relation.replace("==", "=")
 
 
 def compare_chain(
@@ -42,6 +47,7 @@ def compare_chain(
             right.ledger,
             effort=effort,
             continuous=right.continuous,
+            relation=right.relation,
         )
 
     if links == 1:
@@ -50,9 +56,7 @@ def compare_chain(
     for link in range(links):
         result = judged(link, max(deadline - time.monotonic(), 0) / min(links - link, 2))
         outcome = "fails" if result.outcome == "refuted" else f"is only {result.outcome}"
-        reason = (
-            f"link {link}, {chain[link].text} = {chain[link + 1].text}, {outcome}: {result.reason}"
-        )
+        reason = f"link {link}, {chain[link].text} {chain[link + 1].sign} {chain[link + 1].text}, {outcome}: {result.reason}"
         if result.outcome == "refuted":
             return replace(result, reason=reason, link=link)
         if result.outcome not in ("proved", weakest.outcome) and weakest.outcome != "undecided":

@@ -1,23 +1,26 @@
 """The claims file: its keys, and what each must hold. docs/claims.md describes the format."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from derive.base.errors import InputError, located
+from derive.base.text_file import read_text
 from derive.base.toml_file import line_at, read_toml, table, text_at, with_format, with_keys
 from derive.notation.latex_input.source import Latex
 
 FORMAT_VERSION = 1
 MOST_CLAIMS = 5_000
 
-_FILE_KEYS = ("format", "title", "model", "parameters", "let", "claim")
+_FILE_KEYS = ("format", "title", "model", "source", "parameters", "let", "claim")
 _CLAIM_KEYS = (
     "label",
     "measure",
     "formula",
     "latex",
+    "equation",
     "value",
     "at",
     "when",
@@ -40,6 +43,10 @@ class Claim:
     note: str = ""
     via: str | None = None
     martingale: str | None = None
+    equation: str | None = None
+    # Where it stands, and why it cannot be read if its own keys are at fault.
+    place: str = ""
+    problem: str = ""
 
     @property
     def result(self) -> str | None:
@@ -54,6 +61,7 @@ class ClaimsFile:
     parameters: dict[str, Any]
     let: dict[str, str]
     claims: list[Claim]
+    source: str | None = None
 
 
 def read_claims(path: Path) -> ClaimsFile:
@@ -76,8 +84,26 @@ def read_claims(path: Path) -> ClaimsFile:
         model,
         parameters,
         let,
-        [_claim(claim, number) for number, claim in enumerate(claims, start=1)],
+        list(map(_placed, claims, count(1), _places(path, len(claims)))),
+        text_at(entries, "source"),
     )
+
+
+def _places(path: Path, claims: int) -> list[str]:
+    lines = enumerate(read_text(path).split("\n"), start=1)
+    heads = [
+        f"{path.name}:{number}"
+        for number, line in lines
+        if re.match(r"(?i)\s*\[\[\s*claim\s*\]\]", line)
+    ]
+    return heads if len(heads) == claims else [path.name] * claims
+
+
+def _placed(value: Any, number: int, place: str) -> Claim:
+    try:
+        return replace(_claim(value, number), place=place)
+    except InputError as error:
+        return Claim(f"claim {number}", "", place=place, problem=str(error))
 
 
 def _claim(value: Any, number: int) -> Claim:
@@ -87,8 +113,10 @@ def _claim(value: Any, number: int) -> Claim:
             if extra := entries.keys() - {"martingale", "label", "at", "when", "note"}:
                 raise InputError(f"a claim about a martingale has no {min(extra)}")
             entries |= {"measure": "drift", "formula": "0"}
-        if len(entries.keys() & {"formula", "latex", "value"}) != 1:
-            raise InputError("it needs one of formula, latex and value")
+        if len(entries.keys() & {"formula", "latex", "value", "equation"}) != 1:
+            raise InputError(
+                "it needs one of formula, latex and value, or an equation of the source"
+            )
         formula = _expressions(entries, "latex" if "latex" in entries else "formula")
         if (
             (measure := text_at(entries, "measure")) is None
@@ -96,13 +124,13 @@ def _claim(value: Any, number: int) -> Claim:
             and "formula" in entries
         ):
             measure = formula[0] if re.fullmatch(r"\s*\w+\s*(\([^()]*\))?\s*", formula[0]) else None
-        if measure is None:
+        if measure is None and "value" in entries:
             raise InputError('it names no measure; add a line such as measure = "L"')
         with located("at"):
             at = table(entries.get("at", {}))
         return Claim(
-            line_at(entries, "label") or f"claim {number}",
-            measure,
+            line_at(entries, "label") or line_at(entries, "equation") or f"claim {number}",
+            measure or "",
             formula,
             text_at(entries, "value"),
             at,
@@ -111,6 +139,7 @@ def _claim(value: Any, number: int) -> Claim:
             line_at(entries, "note"),
             text_at(entries, "via"),
             text_at(entries, "martingale"),
+            text_at(entries, "equation"),
         )
 
 

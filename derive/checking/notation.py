@@ -14,12 +14,15 @@ from derive.algebra.obligations import Ledger
 from derive.base.errors import InputError, located, quoted, unknown
 from derive.base.limits import DEEPEST_NESTING
 from derive.formulas.scope import with_arity
+from derive.notation.latex_input.claims import from_latex
+from derive.notation.latex_input.names import base
+from derive.notation.latex_input.phrases import Phrase
 from derive.notation.latex_input.source import is_latex
-from derive.notation.latex_input.translation import from_latex
 from derive.notation.names import canonical
-from derive.notation.reader import read_expression
+from derive.notation.reader import read_any, read_expression
 
 _NAME = r"[^\W\d_]\w*"
+_LONGEST_KEY = 200
 _HEAD = re.compile(rf"\s*({_NAME})\s*(?:\(\s*({_NAME}(?:\s*,\s*{_NAME})*)\s*\))?\s*")
 
 
@@ -28,16 +31,37 @@ class Definition:
     name: str
     arguments: tuple[str, ...]
     source: Any
+    # How the author writes it, if that is more than a name.
+    phrase: Phrase | None = None
 
 
 def definition(head: str, source: Any) -> Definition:
-    """``head`` is a name, or a function such as f(k)."""
+    """``head`` is a name, a function such as f(k), or either as LaTeX has it."""
+    written = head.strip().strip("$")
     if (match := _HEAD.fullmatch(head)) is None:
+        match = _HEAD.fullmatch(_as_function(written, str(source)))
+    if match is not None:
+        arguments = tuple(map(canonical, match[2].split(","))) if match[2] else ()
+        return Definition(canonical(match[1]), arguments, source)
+    if (
+        not (re.search(r"[\\^\[{]", written) and re.search("[A-Za-z]", written))
+        or len(head) > _LONGEST_KEY
+    ):
         raise InputError(
             f"{quoted(head)} cannot be defined; write a name, or a function such as f(k)"
         )
-    arguments = tuple(map(canonical, match[2].split(","))) if match[2] else ()
-    return Definition(canonical(match[1]), arguments, source)
+    return Definition(Phrase(written).name, (), source, Phrase(written))
+
+
+def _as_function(written: str, source: str) -> str:
+    """\\lambda as lam; and \\pi_n or \\pi(n) as pi(n), if its definition uses that n."""
+    name, end = base(written, 0) or ("", 0)
+    rest = re.fullmatch(
+        r"(?:_\s*\{?\s*([a-z])\s*\}?|\(([a-z](?:\s*,\s*[a-z])*)\))?", written[end:].strip()
+    )
+    if rest is None or (rest[1] and not re.search(rf"\b{rest[1]}\b", source)):
+        return ""
+    return f"{name}({rest[1] or rest[2]})" if rest[0] else name
 
 
 class Notation(Mapping[str, Any]):
@@ -57,16 +81,19 @@ class Notation(Mapping[str, Any]):
         self._reading: list[int] = []
         self._values: dict[tuple[Any, ...], tuple[sp.Expr, Ledger]] = {}
         self.used: set[str] = set()
+        self._places: dict[str, list[int]] = {}
+        for place, entry in enumerate(definitions):
+            self._places.setdefault(entry.name, []).append(place)
 
     def __iter__(self) -> Iterator[str]:
-        return iter({**self._base, **{entry.name: None for entry in self._definitions}})
+        return iter({**self._base, **self._places})
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
     def __getitem__(self, name: str) -> Any:
         limit = self._reading[-1] if self._reading else len(self._definitions)
-        places = [place for place, entry in enumerate(self._definitions) if entry.name == name]
+        places = self._places.get(name, [])
         if earlier := [place for place in places if place < limit]:
             return self._meaning(earlier[-1])
         return self._base[name] if name in self._base or not places else self._meaning(places[0])
@@ -96,6 +123,7 @@ class Notation(Mapping[str, Any]):
             self._ledger.include(owed, moved)
             return substitute(expr, moved)
 
+        vars(value)["phrase"] = entry.phrase
         return with_arity(value, len(entry.arguments))
 
     def _read(self, place: int, arguments: Sequence[sp.Expr]) -> sp.Expr:
@@ -118,15 +146,17 @@ class Notation(Mapping[str, Any]):
 
 def as_written(texts: Sequence[str], names: Mapping[str, Any]) -> list[sp.Expr]:
     """For display, with no name written out. Empty if that cannot be done."""
-    bare = {
-        name: sp.Function(name)
-        if getattr(names[name], "arity", 0)
-        else names[name]
-        if isinstance(names[name], sp.Symbol)
-        else sp.Symbol(name, real=True)
-        for name in names
-    }
+
+    def bare(name: str, meaning: Any) -> Any:
+        if isinstance(meaning, sp.Symbol):
+            return meaning
+        return sp.Function(name) if getattr(meaning, "arity", 0) else sp.Symbol(name, real=True)
+
+    def invent(name: str, called: bool) -> Any:
+        return None if called else sp.Symbol(name, integer=True)
+
+    known = {name: bare(name, names[name]) for name in names}
     try:
-        return [read_expression(text, bare) for text in texts]
-    except (InputError, ValueError):
+        return [read_any(text, known, invent) for text in texts]
+    except (InputError, ValueError, TypeError):
         return []

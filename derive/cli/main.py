@@ -15,6 +15,7 @@ from derive.cli.commands import (
     audit,
     check,
     diagram,
+    draft,
     listing,
     martingale,
     optimize,
@@ -65,6 +66,7 @@ _COMMANDS = {
     "optimize": optimize,
     "diagram": diagram,
     "check": check,
+    "draft": draft,
     "audit": audit,
     "martingale": martingale,
 }

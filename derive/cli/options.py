@@ -21,6 +21,10 @@ Output = Annotated[
 ModelName = Annotated[
     str, typer.Argument(metavar="MODEL", help="A name from `derive list`, or a model file.")
 ]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="[NAME=VALUE]...", help="A parameter without a value stays a symbol."),
+]
 Measures = Annotated[
     list[str] | None,
     typer.Option(

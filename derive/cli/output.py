@@ -110,4 +110,6 @@ def mention(notes: list[str]) -> None:
 
 
 def exit_status(outcomes: list[str]) -> int:
+    if "unread" in outcomes:
+        return BAD_INPUT
     return REFUTED if "refuted" in outcomes else UNDECIDED if "undecided" in outcomes else 0

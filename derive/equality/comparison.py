@@ -19,7 +19,7 @@ from derive.algebra.polynomials import Stuck
 from derive.base.timeout import within
 from derive.domains.domain import Domain
 from derive.equality.points import admissible_points
-from derive.equality.proof import first_doubt, is_proved_equal
+from derive.equality.proof import first_doubt, is_proved
 from derive.equality.search import AGREEING_DIGITS, UNDEFINED_VALUE, Counterexample, Search
 from numeric.certain.digits import to_digits
 from numeric.errors import NumericError
@@ -52,9 +52,10 @@ def compare(
     *,
     effort: Effort = "extremes",
     continuous: sp.Expr | None = None,
+    relation: str = "==",
 ) -> Comparison:
     """A proof needs an admissible point, a difference of zero, and each of the claim's obligations,
-    in ``ledger``, met. See ``Search`` for ``continuous``."""
+    in ``ledger``, met. See ``Search`` for the last two."""
     deadline = time.monotonic() + seconds
 
     def run(share: float, work: Callable[[float], Found]) -> Found | None:
@@ -63,7 +64,7 @@ def compare(
             return within(allowed, partial(work, allowed))
         return None
 
-    search, unmet = Search(claimed, derived, domain, ledger or Ledger(), continuous), ""
+    search, unmet = Search(claimed, derived, domain, ledger or Ledger(), continuous, relation), ""
     before, in_all = _POINTS[effort]
     if any(parameter.law is not None for parameter in domain.free):
         before = min(before, _LAWS_BEFORE_PROOF)
@@ -71,15 +72,20 @@ def compare(
     if not search.has_refuted and (search.agreeing or not search.undefined):
         is_exact = search.single and search.exact
         has_point = search.has_points or run(0.3, lambda _: has_a_point(domain))
-        if has_point and (is_exact or run(0.6, lambda _: is_proved_equal(search))):
-            doubt = run(0.6, lambda _: first_doubt(search))
+        if has_point and (is_exact or run(0.6, lambda _: is_proved(search))):
+            doubt = run(0.6, lambda _: first_doubt(search, search.ledger.obligations))
             if not (unmet := "its side conditions took too long" if doubt is None else doubt):
                 proof = (
                     "both sides are the same rational number"
                     if is_exact
                     else "the difference reduces to zero symbolically"
                 )
-                return Comparison("proved", proof)
+                return Comparison(
+                    "proved",
+                    proof
+                    if relation == "=="
+                    else "the inequality follows from the signs of its parts",
+                )
     if effort == "extremes" and not search.single:
         for stage in (search.run_crossings, search.run_extremes):
             if not search.has_refuted:
@@ -115,7 +121,8 @@ def compare_with_no_value(claimed: sp.Expr, why: str, domain: Domain, seconds: f
 
 def _conclusion(search: Search, unmet: str, seconds: float) -> Comparison:
     if search.counterexample is not None:
-        return Comparison("refuted", "the two differ at an admissible point", search.counterexample)
+        problem = "the two differ" if search.relation == "==" else "the inequality fails"
+        return Comparison("refuted", f"{problem} at an admissible point", search.counterexample)
     if search.gap is not None:
         found, cause = search.gap
         return Comparison(
@@ -129,7 +136,10 @@ def _conclusion(search: Search, unmet: str, seconds: float) -> Comparison:
         else "no proof was found"
     )
     if enough and not search.unsettled:
-        reason = f"{no_proof}; the two agree to {AGREEING_DIGITS} digits at "
+        holds = (
+            f"the two agree to {AGREEING_DIGITS} digits" if search.relation == "==" else "it holds"
+        )
+        reason = f"{no_proof}; {holds} at "
         reason += f"all {len(points)} points tried" if len(points) > 1 else "the point given"
         return Comparison("supported", reason, points=points)
     if search.unsettled:

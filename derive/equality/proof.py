@@ -1,6 +1,6 @@
 """Tries the prover on a domain: for the difference, and for each of the claim's obligations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -41,7 +41,7 @@ def _attempts(domain: Domain) -> Iterator[Domain]:
         yield domain
 
 
-def is_proved_equal(search: Search) -> bool:
+def _is_proved_equal(search: Search) -> bool:
     """Whether the two sides are equal wherever the claim has a value."""
     domain, guards = search.domain, search.ledger.guards
     difference = search.claimed - search.derived
@@ -87,8 +87,17 @@ def _few_states(domain: Domain) -> Iterator[Domain] | None:
     return (place for place in places if sp.false not in place.assumptions)
 
 
-def first_doubt(search: Search) -> str:
-    """The first obligation that cannot be met, in words; empty if there is none."""
+def is_proved(search: Search) -> bool:
+    """An inequality is one more obligation, met by signs; or if it is not strict, by equality."""
+    if search.relation != "==" and not first_doubt(
+        search, [Obligation("holds", search.inequality, "")]
+    ):
+        return True
+    return search.relation in ("==", "<=", ">=") and _is_proved_equal(search)
+
+
+def first_doubt(search: Search, obligations: Sequence[Obligation]) -> str:
+    """The first of these that cannot be met, in words; empty if there is none."""
     domain, signed = search.domain, _with_signs(search.domain)
     laws = [p.law for p in domain.parameters if p.law is not None and p.law.exists is not None]
 
@@ -117,7 +126,7 @@ def first_doubt(search: Search) -> str:
 
     places = [*_attempts(domain), *[domain.for_any_law] * bool(laws and domain.facets)]
     settings = cache(lambda place: setting(places[place]))
-    for obligation in search.ledger.obligations:
+    for obligation in obligations:
         met = (
             is_met(obligation.mapped(partial(placed, where=where)), settings(i))
             for i, where in enumerate(places)

@@ -21,7 +21,8 @@ from derive.equality.existence import Inspection, are_alike, limits_at
 from derive.equality.points import admissible_points
 from derive.proving.interchange import with_single_series
 from numeric.certain.digits import precisions, settled, to_digits
-from numeric.certain.scalars import TURN, Number, is_exact, is_zero, working_precision
+from numeric.certain.scalars import TURN, Number, is_exact, is_zero, sign, working_precision
+from numeric.certain.series import RELATIONS
 from numeric.errors import Imprecise, NumericError, OutOfReach, Undefined
 
 AGREEING_DIGITS = 50
@@ -52,6 +53,8 @@ class Search:
     domain: Domain
     ledger: Ledger
     continuous: sp.Expr | None = None
+    # How the true value is said to compare with the claimed one.
+    relation: str = "=="
     # A point at which the two differ, and one at which the claim has no value, with the cause.
     counterexample: Counterexample | None = None
     gap: tuple[Counterexample, str] | None = None
@@ -67,6 +70,14 @@ class Search:
     @property
     def single(self) -> bool:
         return not self.domain.free
+
+    @property
+    def inequality(self) -> sp.Basic:
+        """As a comparison of something with 0."""
+        excess = (
+            self.claimed - self.derived if "<" in self.relation else self.derived - self.claimed
+        )
+        return sp.Rel(excess, 0, self.relation.replace("<", ">"), evaluate=False)
 
     @property
     def has_refuted(self) -> bool:
@@ -88,6 +99,8 @@ class Search:
             sp.Eq(x.subject, 0, evaluate=False) if x.kind == "nonzero" else x.subject
             for x in self._obligations
         )
+        if self.relation != "==":
+            return sp.Tuple(self.claimed, *edges, *self.ledger.guards, self.inequality)
         return sp.Tuple(self.claimed, *edges, *self.ledger.guards)
 
     @property
@@ -157,7 +170,9 @@ class Search:
         if equal:
             self.agreeing[str(point.given)] = point.given
         else:
-            self.counterexample = Counterexample(point.given, *_told_apart(claimed, derived))
+            self.counterexample = Counterexample(
+                point.given, *_told_apart(claimed, derived, self.relation)
+            )
 
     def _note_gap(self, point: Domain, derived: Callable[[], Number], cause: str) -> None:
         """A point at which the true value is missing too says nothing of the claim."""
@@ -169,7 +184,8 @@ class Search:
                 return
         subject = self._evaluated if self.continuous is None else self.continuous
         near = limits_at(point, self.domain, subject, self._obligations, self.ledger.guards)
-        if self.gap is None and not (near and are_alike([*truth, *near, *near[:1]])):
+        target = truth if self.relation == "==" else []
+        if self.gap is None and not (near and are_alike([*target, *near, *near[:1]])):
             true = _printed(derived, 10) if truth else UNDEFINED_VALUE
             self.gap = Counterexample(point.given, UNDEFINED_VALUE, true), cause
 
@@ -182,8 +198,8 @@ class Search:
                 truth = derived()
                 gap = claimed() - truth
                 if gap != 0 or is_zero(gap):
-                    self.exact = is_exact(gap)
-                    return is_zero(gap)
+                    self.exact = is_exact(gap) or self.relation != "=="
+                    return RELATIONS[self.relation](0, sign(gap))
                 scale = max(
                     abs(arb(truth)).lower(), arb(2) ** -(bits // 2) if bits > 4000 else arb(0)
                 )
@@ -191,16 +207,18 @@ class Search:
                 # With only one point to try, more precision may still make both sides exact.
                 if close and (not self.single or self._is_never_exact):
                     break
-        if not close:
+        if not close or self.relation in ("<", ">", "!="):
             raise OutOfReach("too many digits cancel")
         return True
 
 
-def _told_apart(claimed: Callable[[], Number], derived: Callable[[], Number]) -> tuple[str, str]:
+def _told_apart(
+    claimed: Callable[[], Number], derived: Callable[[], Number], relation: str
+) -> tuple[str, str]:
     digits = 10
     while True:
         left, right = _printed(claimed, digits), _printed(derived, digits)
-        if left != right:
+        if left != right or (relation != "==" and digits > 40):
             return left, right
         digits *= 2
 

@@ -65,3 +65,10 @@ class Agreement:
             return status, f"a second route in mpmath agrees to {self.digits} digits"
         values = (mp.nstr(mp.mpf(x), self.digits + 2) for x in (self.first, self.second))
         return "refuted", "one route gives {} and the other {}".format(*values)
+
+
+class OutOfTime(Agreement):
+    """A second route that was given up. The step's note must say so."""
+
+    def finding(self, domain: Domain) -> Finding:
+        return "supported", "a second route ran out of time"

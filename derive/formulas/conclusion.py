@@ -15,7 +15,7 @@ from derive.base.limits import DEFAULT_TIME_LIMIT
 from derive.base.timeout import within
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter
-from derive.formulas.checks import Agreement, Identity
+from derive.formulas.checks import Agreement, Identity, OutOfTime
 from derive.formulas.derivation import Derivation, Printed, Step
 from derive.formulas.quantity import Quantity
 from derive.formulas.reading import Check, Reading
@@ -143,10 +143,13 @@ def _second_routes(result: "Result") -> Iterator[Agreement]:
     for quantity in result.quantity.lineage:
         mentions = _mentions(quantity.symbol, quantity.all_steps)
         if mentions and not quantity.no_value:
-            with suppress(TimeoutError, NumericError, DeriveError):
-                yield from within(
-                    3 * DEFAULT_TIME_LIMIT, partial(_recomputed, quantity, mentions, result)
-                )
+            try:
+                with suppress(NumericError, DeriveError):
+                    yield from within(
+                        6 * DEFAULT_TIME_LIMIT, partial(_recomputed, quantity, mentions, result)
+                    )
+            except TimeoutError:
+                yield OutOfTime(0, 0)
 
 
 def _recomputed(quantity: Quantity, mentions: list[Mention], result: "Result") -> list[Agreement]:
@@ -159,7 +162,12 @@ def _recomputed(quantity: Quantity, mentions: list[Mention], result: "Result") -
     examples = [Parameter(x, example="1" if x.is_integer else "1/2") for x in arguments]
     conditions = [*quantity.conditions, *map(Condition, sp.And.make_args(quantity.support))]
     domain = (given if reading.needs_values else given.structure).extended(
-        [*examples, *quantity.variables], conditions
+        [
+            *examples,
+            *quantity.variables,
+            *(p for p in result.domain.parameters if p.unknown in quantity.expanded.free_symbols),
+        ],
+        conditions,
     )
     equations = [
         equation

@@ -36,6 +36,9 @@ class Blueprint:
     method_was_chosen: bool = False
     is_shaped_by_its_law: bool = False
     is_shaped_by_values: bool = False
+    # The state's variables, and the stationary mean of a function of them and of further parameters.
+    state: tuple[sp.Symbol, ...] = ()
+    average: Callable[[Any, sp.Symbol, sp.Expr, tuple[Parameter, ...]], Quantity] | None = None
 
 
 class Instance:

@@ -1,23 +1,32 @@
 """From a measure as it is typed, such as P(c + s), to its result."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy as sp
 
 from derive.algebra.expressions import substitute
+from derive.algebra.tidy import factored, is_rational_function, simplest
 from derive.base.errors import InputError, located, quoted, unknown
 from derive.domains.parameters import Condition, Parameter
+from derive.formulas.derivation import Step
 from derive.formulas.instance import Instance
+from derive.formulas.new_names import new_parameters
+from derive.formulas.quantity import Quantity, meanings_of
+from derive.formulas.reading import Reading
 from derive.formulas.result import Result
-from derive.formulas.scope import Names, argument_values
+from derive.formulas.scope import Names, Use, argument_values
+from derive.notation.display import Equation
 from derive.notation.grammar import parse
 from derive.notation.names import canonical
-from derive.notation.reader import read_arguments
+from derive.notation.printer import Written
+from derive.notation.reader import BUILT_IN, read_arguments, read_expression
 
 # Lays an author's own names over the model's.
 Notation = Callable[[Mapping[str, Any]], Mapping[str, Any]]
+_LONGEST_TIDIED = 100
 
 
 def as_they_are(meanings: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -29,11 +38,15 @@ def named_result(instance: Instance, text: str, notation: Notation = as_they_are
         raise InputError(f"a measure is named by text, such as 'L', not by {text!r}")
     with located(f"measure {quoted(text)}"):
         tree = parse(text)
-    if tree.data not in ("name", "call"):
-        raise InputError(f"{quoted(text)} is not a measure's name, such as L or P(3)")
-    spelling = str(tree.children[0])
-    if (measure := instance.measures.get(canonical(spelling))) is None:
-        raise unknown("measure", spelling, (m.signature for m in instance.measures.values()))
+    spelling = str(tree.children[0]) if tree.data in ("name", "call") else ""
+    measure, known = (
+        instance.measures.get(canonical(spelling)),
+        notation(Names(instance, instance.domain).meanings),
+    )
+    if measure is None or any(tree.find_data("keyword")):
+        if spelling and canonical(spelling) not in known and spelling not in BUILT_IN:
+            raise unknown("measure", spelling, (m.signature for m in instance.measures.values()))
+        return expression_result(instance, text, notation)
     with located(f"measure {quoted(text)}"):
         quantity = instance.quantity(measure.symbol)
     own = [p for p in quantity.variables if p.unknown not in measure.arguments]
@@ -56,3 +69,87 @@ def named_result(instance: Instance, text: str, notation: Notation = as_they_are
                 needs.append(Condition(argument >= 0, f"{measure.name} needs {formal} >= 0"))
         domain = names.domain.extended(invented.values(), needs).validated()
     return Result(text.strip(), quantity, arguments, domain, instance)
+
+
+def expression_result(
+    instance: Instance, text: str, notation: Notation = as_they_are, more: Sequence[Parameter] = ()
+) -> Result:
+    """Any expression in the measures and the parameters, and in ``more`` of those."""
+    text, uses = " ".join(text.split()), list[Use]()
+
+    def by_name(use: Use) -> sp.Expr | None:
+        uses.append(use)
+        return None if use.arguments or use.is_changed else use.quantity.symbol
+
+    with located(f"measure {quoted(text)}"):
+        start = instance.domain.extended(more)
+        start = start.extended(
+            new_parameters([text], notation(Names(instance, start).meanings), instance)
+        )
+        names, in_numbers = (
+            Names(instance, start, computable, stand_in=by_name) for computable in (False, True)
+        )
+        body, stable = (read_expression(text, notation(x.meanings)) for x in (names, in_numbers))
+        domain = names.domain.validated()
+    again = partial(expression_result, text=text, notation=notation, more=more)
+    parts = tuple(dict.fromkeys(use.quantity for use in uses if not use.is_changed))
+    if len(parts) == 1 and body == parts[0].symbol and isinstance(body, Written):
+        return Result(text, parts[0], {}, domain, instance, again=again)
+    symbol, named = Written(text, real=True), [q for q in parts if not q.symbol.args]
+    whole = substitute(body, {q.symbol: q.expanded for q in named})
+    shown = _shortest(body, named)
+    reading = Reading(
+        lambda: meanings_of(*parts) | {symbol: whole},
+        needs_values=instance.blueprint.is_shaped_by_values,
+    )
+    is_plain = all(q.definition is None for q in named)
+    step = Step(
+        "Put the measures into the expression.",
+        (Equation(symbol, shown if is_plain else body),),
+        domain if reading.needs_values else domain.structure,
+        _reading=reading,
+    )
+    states = (
+        use
+        for use in uses
+        if use.arguments and all(x.is_Symbol and not x.is_Dummy for x in use.arguments.values())
+    )
+    quantity = Quantity(
+        symbol,
+        body,
+        parts,
+        (step,),
+        support=sp.And(*(substitute(use.quantity.support, use.arguments) for use in states)),
+        stable_form=None if stable == body else stable,
+        definition=shown,
+        no_formula=next((q.no_formula for q in parts if q.no_formula), ""),
+    )
+    return Result(text, quantity, {}, domain, instance, again=again)
+
+
+def _shortest(body: sp.Expr, named: list[Quantity]) -> sp.Expr:
+    """With the measures written out, and then their parts, as far as makes it shortest."""
+    everything = Quantity(body, body, tuple(named)).lineage[1:]
+    forms = [body]
+    for quantity in (q for q in everything if not q.symbol.args):
+        forms.append(
+            substitute(
+                forms[-1],
+                {
+                    quantity.symbol: quantity.body
+                    if quantity.definition is None
+                    else quantity.definition
+                },
+            )
+        )
+    done = [x for x in forms if not x.has(*(q.symbol for q in named))]
+    return simplest(
+        [
+            *(
+                factored(x)
+                for x in done
+                if is_rational_function(x) and sp.count_ops(x) < _LONGEST_TIDIED
+            ),
+            *done,
+        ]
+    )

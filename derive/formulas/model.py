@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any, ClassVar
 
+import sympy as sp
+
 from derive.base.errors import InputError
 from derive.domains.domain import Domain
 from derive.domains.given import Given
@@ -13,12 +15,12 @@ from derive.formulas.diagram import Diagram
 from derive.formulas.formula import Formula
 from derive.formulas.instance import Blueprint, Instance
 from derive.formulas.lookup import named_result
-from derive.formulas.quantity import Measure
+from derive.formulas.quantity import Measure, Quantity
 from numeric.simulation.engine import Rules
 
 
 class Model:
-    """A queueing model. Index it by a measure's name to get a Formula: ``q["L"]``, ``q["P(3)"]``."""
+    """A queueing model. Index it by a measure to get a Formula: ``q["L"]``, ``q["P(3)"]``, ``q["1/P0"]``."""
 
     name: str
     method = "its definition"
@@ -45,7 +47,14 @@ class Model:
             self._rules,
             self._diagram,
             is_shaped_by_its_law=self._is_shaped_by_its_law,
+            state=next((m.arguments for m in self._measures if m.name == "P"), ()),
+            average=self._average,
         )
+
+    def _average(
+        self, solution: Any, symbol: sp.Symbol, of: sp.Expr, more: tuple[Parameter, ...]
+    ) -> Quantity:
+        raise InputError(f"{self.name} has no method for means")
 
     def _solve(self, domain: Domain) -> Any:
         raise NotImplementedError

@@ -112,6 +112,8 @@ class Measure:
     meaning: str
     derive: Callable[[Any, Lookup], Quantity]
     by_default: bool = True
+    # The function of the state whose stationary mean it is, if it is that.
+    of: sp.Expr | None = None
 
     @property
     def name(self) -> str:

@@ -1,6 +1,6 @@
 """The record behind a Formula. Checking, rendering and the studies work with this."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -39,6 +39,8 @@ class Result:
     domain: Domain
     instance: Instance
     origin: "tuple[Result, str] | None" = None
+    # For an expression, which the model does not list: how to read it for other values.
+    again: "Callable[[Instance], Result] | None" = None
 
     def narrowed(self, domain: Domain) -> "Result":
         return replace(self, domain=domain)
@@ -140,6 +142,8 @@ class Result:
         """The same measure, of the same model with other values."""
         if self.origin is not None:
             return self.origin[0].moved_to(instance).derivative(self.origin[1])
+        if self.again is not None:
+            return self.again(instance)
         with located(self.name):
             quantity = instance.quantity(self.quantity.symbol)
         own = [p for p in self.domain.parameters if p not in self.instance.domain.parameters]

@@ -10,9 +10,20 @@ from derive.algebra.expressions import cases, name_of, substitute
 from derive.base.errors import InputError, unknown
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter
+from derive.formulas.averages import average
 from derive.formulas.instance import Instance
-from derive.formulas.quantity import Measure
+from derive.formulas.quantity import Measure, Quantity
 from derive.notation.plain import plain
+
+
+@dataclass(frozen=True)
+class Use:
+    """A measure with its ``arguments``, or the mean ``of`` a function of the state."""
+
+    quantity: Quantity
+    arguments: dict[sp.Symbol, sp.Expr]
+    is_changed: bool = False
+    of: sp.Expr | None = None
 
 
 @dataclass
@@ -26,14 +37,60 @@ class Names:
     meanings: dict[str, Any] = field(default_factory=dict)
     used: dict[str, sp.Expr] = field(default_factory=dict)
     rarely_zero: list[Callable[[], list[sp.Expr]]] = field(default_factory=list)
+    # Sees each use of a measure or a mean, and may give something to stand in its place.
+    stand_in: Callable[["Use"], sp.Expr | None] = lambda use: None
 
     def __post_init__(self) -> None:
+        if self.instance.blueprint.state:
+            self.meanings |= dict.fromkeys(("mean", "prob"), self._average())
         for measure in self.instance.measures.values():
             self.meanings[measure.name] = self._measure(measure)
         for parameter in (p for p in self.domain.parameters if p.law is None):
             self.meanings[parameter.name] = (
                 _function_call(parameter) if parameter.is_function else parameter.unknown
             )
+
+    def _average(self) -> Callable[..., sp.Expr]:
+        own = self.instance.blueprint.state
+        fresh = {symbol: sp.Dummy(symbol.name, **symbol.assumptions0) for symbol in own}
+
+        def variables(unknown_names: set[str]) -> dict[str, sp.Dummy]:
+            """Authors write N for the number present, and then keep n for a value of it."""
+            if len(own) == 1 and "N" in unknown_names:
+                return {"N": fresh[own[0]]}
+            return {symbol.name: dummy for symbol, dummy in fresh.items()}
+
+        def value(function: sp.Expr) -> sp.Expr:
+            # A new symbol may be an index, or share its name with the state.
+            foreign = (
+                s for s in function.free_symbols - set(fresh.values()) if s.is_Dummy or s in own
+            )
+            apart = {
+                s: sp.Symbol(f"{s.name}_{place}", **s.assumptions0)
+                for place, s in enumerate(sorted(foreign, key=str))
+            }
+            of = substitute(function, apart | {dummy: symbol for symbol, dummy in fresh.items()})
+            if (
+                len(own) == 1
+                and "pgf" in self.instance.measures
+                and of.is_Pow
+                and of.exp == own[0]
+                and not of.base.has(*own)
+            ):
+                return self.meanings["pgf"](function.base)
+            same = (m.symbol for m in self.instance.measures.values() if m.of == of and not apart)
+            quantity = next(map(self.instance.quantity, same), None) or average(self.instance, of)
+            placed = {new: old for old, new in apart.items()}
+            result = substitute(
+                quantity.computable if self.computable else quantity.expanded, placed
+            )
+            if self.computable and not placed:
+                self.used[quantity.symbol.name] = result
+            held = self.stand_in(Use(quantity, placed, of=of))
+            return result if held is None else held
+
+        vars(value).update(state=variables, arity=1)
+        return value
 
     def _measure(self, measure: Measure) -> Callable[..., sp.Expr]:
         def value(*arguments: Any, **changes: sp.Expr) -> sp.Expr:
@@ -73,6 +130,8 @@ class Names:
             ]
             if sp.false in inside:
                 raise InputError(f"{measure.name} needs an argument of 0 or more")
+            if (held := self.stand_in(Use(quantity, placed, bool(changes)))) is not None:
+                return held
             return cases([(sp.S.Zero, sp.Or(*below)), (result, sp.And(*inside))])
 
         return with_arity(value, len(measure.arguments))

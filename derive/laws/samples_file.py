@@ -41,9 +41,7 @@ Row = tuple[int, list[str]]
 
 def read_samples(name: str, column: str | None) -> Empirical:
     with located(name):
-        return _parsed(
-            read_text(resolved(name), _LARGEST_FILE_BYTES, only_numbers_matter=True), column
-        )
+        return _parsed(read_text(resolved(name), _LARGEST_FILE_BYTES, or_latin=True), column)
 
 
 @lru_cache(maxsize=1)

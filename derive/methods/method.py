@@ -12,6 +12,7 @@ import sympy as sp
 from derive.base.errors import InputError
 from derive.domains.domain import Domain
 from derive.domains.given import Given
+from derive.domains.parameters import Parameter
 from derive.formulas.diagram import Diagram, line_diagram
 from derive.formulas.quantity import Measure, Quantity
 from derive.methods.one_variable import OneVariable, one_variable
@@ -87,6 +88,12 @@ class Method(ABC):
 
     @abstractmethod
     def mean(self, symbol: sp.Symbol, meaning: str, of: sp.Expr) -> Quantity: ...
+
+    def other_mean(self, symbol: sp.Symbol, of: sp.Expr, more: tuple[Parameter, ...]) -> Quantity:
+        """A mean that the structure does not list, perhaps in ``more`` parameters."""
+        if more:
+            raise InputError("the method takes no new parameter")
+        return self.mean(symbol, "stationary mean", of)
 
     @abstractmethod
     def rules(self, given: Given) -> Rules:

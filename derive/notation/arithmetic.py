@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from derive.algebra.expressions import UNDEFINED, height_bits, substitute
+from derive.algebra.expressions import UNDEFINED, height_bits, new_index, ranged, substitute
 from derive.algebra.gamma_integrals import LowerGamma, UpperGamma
 from derive.base import limits
 from derive.base.errors import InputError, quoted
@@ -65,6 +65,14 @@ def _gamma(order: sp.Expr, start: sp.Expr | None = None) -> sp.Expr:
     return _factorial(order - 1) if start is None else UpperGamma(order, start)
 
 
+def _bessel(order: sp.Expr, x: sp.Expr) -> sp.Expr:
+    """The modified Bessel function of the first kind, as its series."""
+    k = new_index()
+    return (x / 2) ** order * ranged(
+        sp.Sum, (x**2 / 4) ** k / (sp.factorial(k) * sp.factorial(k + order)), k, 0, sp.oo
+    )
+
+
 def _binomial(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
     _require_countable(top, bottom)
     if top.is_Rational and bottom.is_Rational:
@@ -119,6 +127,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int, int]] = {
     "max": (sp.Max, 2, 8),
     "abs": (sp.Abs, 1, 1),
     "floor": (sp.floor, 1, 1),
+    "besseli": (_bessel, 2, 2),
     "Gamma": (_gamma, 1, 2),
     "uppergamma": (UpperGamma, 2, 2),
     "lowergamma": (LowerGamma, 2, 2),

@@ -96,9 +96,9 @@ def text_steps(steps: Sequence[Displayed]) -> str:
 
 def latex_equations(equations: Sequence[Equation]) -> str:
     def row(equation: Equation, mark: str) -> str:
-        if equation.right is None:
-            return f"{mark}{latex(equation.left)}"
         when = "" if equation.when == sp.true else f", {mark * 2}\\quad {latex(equation.when)}"
+        if equation.right is None:
+            return f"{mark}{latex(equation.left)}{when}"
         return f"{latex(equation.left)} {mark}= {latex(equation.right)}{when}"
 
     if len(equations) < 2:

@@ -1,10 +1,12 @@
 """Writes an expression as LaTeX that needs only amsmath."""
 
 import re
+from typing import Any
 
 import sympy as sp
 
 from derive.algebra.expressions import BINDING, Binder
+from derive.base.errors import InputError
 from derive.notation.layout import fraction, is_measure, is_negative
 from derive.notation.printer import (
     EntryOf,
@@ -17,6 +19,7 @@ from derive.notation.printer import (
     opened,
 )
 from derive.notation.prose import LETTERS, escaped
+from derive.notation.reader import read_expression
 
 _CUSTOMARY = {
     "Lq": "L_q",
@@ -27,6 +30,7 @@ _CUSTOMARY = {
     "H_inf": "H(\\infty)",
     "dG_star": "{G^*}'",
     "Wq_tail": "q",
+    "prob": "\\Pr",
     "uppergamma": "\\Gamma",
     "lowergamma": "\\gamma",
 }
@@ -69,12 +73,23 @@ class _Latex(Printer):
                 if "^" in self.name(slope[1])
                 else self.name(slope[1]) + primes
             )
+        if name.endswith("_bar"):
+            return f"\\overline{{{self.name(name.removesuffix('_bar'))}}}"
         if name.endswith("_star"):
             return f"{{{self.name(name.removesuffix('_star'))}^*}}"
         match = re.fullmatch(r"([A-Za-z]+)(?:_(\w+)|(\d+))", name, flags=re.ASCII)
         if match and (len(match[1]) == 1 or match[1] in LETTERS or match[1] == "Var"):
             return f"{_word(match[1])}_{{{_word(match[2] or match[3])}}}"
         return _word(name)
+
+    def written(self, text: str) -> str:
+        def invent(name: str, called: bool) -> Any:
+            return sp.Function(name) if called else sp.Symbol(name, real=True)
+
+        try:
+            return self.print(read_expression(text, {}, invent))
+        except (InputError, TypeError, ValueError):
+            return f"\\text{{{escaped(text)}}}"
 
     def digits(self, text: str) -> str:
         significand, _, exponent = text.partition("e")
@@ -201,6 +216,8 @@ class _Latex(Printer):
             return (
                 f"\\left[{self.text(first)}\\right]_{{{', '.join(map(self.text, expr.args[1:]))}}}"
             )
+        if getattr(expr, "name", "") == "mean":
+            return f"\\mathrm{{E}}\\left[{self.text(first)}\\right]"
         if isinstance(expr, sp.floor):
             return f"\\left\\lfloor {self.text(first)} \\right\\rfloor"
         if isinstance(expr, sp.factorial):

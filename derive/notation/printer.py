@@ -46,6 +46,14 @@ class Rounded(sp.Symbol):
     """A number to some digits, which are its name."""
 
 
+class Written(sp.Symbol):
+    """An expression that serves as a measure. Its name is its text."""
+
+
+class Spelt(sp.Symbol):
+    """A symbol whose name is its LaTeX, which has been found to be harmless."""
+
+
 class Printer(ABC):
     def print(self, expr: sp.Basic) -> str:
         return self.text(with_named_indices(expr))
@@ -55,6 +63,10 @@ class Printer(ABC):
             return str(fmpz(expr.p))  # Python's own str refuses very long integers
         if isinstance(expr, Rounded):
             return self.digits(expr.name)
+        if isinstance(expr, Spelt):
+            return f"{{{expr.name}}}"
+        if isinstance(expr, Written):
+            return self.written(expr.name)
         if expr.is_Symbol:
             return self.name(expr.name.lstrip("_"))
         if expr.is_Add:
@@ -96,6 +108,9 @@ class Printer(ABC):
     def base(self, expr: sp.Expr) -> str:
         simple = expr.is_Symbol or (expr.is_Integer and expr >= 0) or self.is_closed_call(expr)
         return self.text(expr) if simple else self.grouped(expr)
+
+    def written(self, text: str) -> str:
+        return text
 
     def digits(self, text: str) -> str:
         return text

@@ -27,7 +27,10 @@ _ESCAPES = {
     "≤": "\\ensuremath{\\le}",
     "≥": "\\ensuremath{\\ge}",
 }
-_ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"'}
+# The accents and letters that LaTeX's default fonts have.
+_PLAIN_ACCENT = re.compile(
+    r"""\{?\\(?:[`'^~"=.]|[Hcuvrd](?![a-z]))\{?(?:\\[ij]|[A-Za-z])\}?\}?|\{?\\(?:[oOlLi]|ss|ae|AE|oe|OE|aa|AA)\}?"""
+)
 
 
 def paragraph(text: str, first: str = "", indent: int | None = None) -> str:
@@ -57,7 +60,17 @@ def _escaped_character(character: str) -> str:
         return _ESCAPES[character]
     if " " <= character <= "~":
         return character
-    letter, *accents = list(unicodedata.normalize("NFD", character))
-    if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
-        return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
+    from pylatexenc.latexencode import unicode_to_latex
+
+    if character.isalpha() and _PLAIN_ACCENT.fullmatch(
+        spelt := unicode_to_latex(character, unknown_char_warning=False)
+    ):
+        return f"{{{spelt}}}"
     return f"{{[}}U+{ord(character):04X}{{]}}"
+
+
+def from_accents(latex: str) -> str:
+    """Prose in LaTeX, as plain text."""
+    from pylatexenc.latex2text import LatexNodes2Text
+
+    return LatexNodes2Text().latex_to_text(latex)

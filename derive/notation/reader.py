@@ -8,16 +8,19 @@ import sympy as sp
 from lark import Token, Tree
 from sympy.core.function import AppliedUndef
 
+from derive.algebra.cases import settled
 from derive.algebra.expressions import (
     BINDING,
     Binder,
     cases,
+    indicator,
     is_condition,
     new_index,
     ranged,
     rewrite,
     substitute,
 )
+from derive.algebra.facts import Facts
 from derive.algebra.gamma_integrals import UpperGamma
 from derive.algebra.implicit import Abscissa, Coefficient, Residues, Root
 from derive.algebra.obligations import Ledger, Span, negation
@@ -40,6 +43,7 @@ _DEFINED: dict[str, tuple[type[Binder], str]] = {
     "abscissa": (Abscissa, "polynomial, z"),
 }
 _PARTIAL = {"factorial": sp.factorial, "binomial": sp.binomial, "Gamma": UpperGamma}
+BUILT_IN = frozenset({*arithmetic.FUNCTIONS, *_RANGED, *_DEFINED, "gamma"})
 _INFINITY = ("inf", "oo")
 
 
@@ -135,6 +139,7 @@ class _Reader:
     def __init__(self, names: Names, invent: Inventor | None, ledger: Ledger | None = None) -> None:
         self._names: ChainMap[str, Any] = ChainMap({}, names)  # type: ignore[arg-type]
         self._invent, self._ledger = invent, Ledger() if ledger is None else ledger
+        self._starts: list[sp.Basic] = []
 
     def visit(self, tree: Any) -> Any:
         return getattr(self, f"_{tree.data}")(*tree.children)
@@ -173,14 +178,42 @@ class _Reader:
             name = "lowergamma"  # with one argument, it would be a rate with its * left out
         if name in arithmetic.FUNCTIONS and not shadowed:
             return self._function(name, arguments)
+        if (state := getattr(self._names.get(canonical(name)), "state", None)) is not None:
+            return self._of_state(name, state, arguments)
         named = [tree.children for tree in arguments if tree.data == "keyword"]
         keywords = {canonical(str(key)): self._operand(value) for key, value in named}  # type: ignore[arg-type]
         positional = [self.visit(tree) for tree in arguments if tree.data != "keyword"]
-        value = self._apply(name, positional, keywords)
+        value = self._within_range(self._apply(name, positional, keywords))
         # A measure's own sums and roots are its model's concern, but not where it is called.
         if isinstance(value, sp.Piecewise | AppliedUndef):
             self._ledger.holds_node(value)
         return value
+
+    def _within_range(self, value: Any) -> Any:
+        """Without a case that the indices cannot reach, such as the rate 0 of the empty state."""
+        if not (self._starts and isinstance(value, sp.Piecewise)):
+            return value
+        return settled(value, Facts().given(self._starts))
+
+    def _of_state(
+        self, name: str, state: Callable[..., Names], trees: tuple[Tree[Token], ...]
+    ) -> sp.Expr:
+        """mean(...) and prob(...), within which the state's variables have a meaning."""
+        if len(trees) != 1:
+            raise InputError(f"{name} takes 1 argument")
+        variables = state(
+            {canonical(str(x.children[0])) for x in trees[0].find_data("name")} - set(self._names)
+        )
+        self._names = self._names.new_child(dict(variables))
+        with self._ledger.apart():
+            inner = self.visit(trees[0])
+        self._names = self._names.parents
+        function = (
+            indicator(_condition(inner))
+            if name == "prob" or is_condition(inner)
+            else _expression(inner)
+        )
+        return self._names[canonical(name)](function)
 
     def _function(self, name: str, trees: tuple[Tree[Token], ...]) -> sp.Expr:
         function, fewest, most = arithmetic.FUNCTIONS[name]
@@ -193,6 +226,8 @@ class _Reader:
             self._ledger.raises(first, sp.S.Half, len(self._ledger.owed))
         elif name == "Gamma" and not others:
             self._ledger.applies(sp.factorial, first - 1)
+        elif name == "besseli":
+            self._ledger.raises(others[0], first, len(self._ledger.owed))
         else:
             self._ledger.applies(_PARTIAL.get(name, function), *arguments)
         return value
@@ -212,6 +247,7 @@ class _Reader:
         term, variable, low, high = arguments
         index = _variable(_RANGED[name], canonical(str(variable.children[0])))
         first, last = self._operand(low), _expression(self.visit(high), infinite=name != "product")
+        self._starts += [index >= first] * bool(first.is_Integer)
         body = self._body(term, Span(index, (first, last)))
         node = _ranged(_RANGED[name], body, index, first, last)
         self._ledger.holds_node(node)

@@ -311,7 +311,9 @@ class _Divisors:
             return False
         if any(normal(form / factor).is_number for form in self.setting.jumps):
             return False
-        divisors = (*self.setting.rarely_zero(), *_own_divisors(self.setting.known))
+        margins = list(self.setting.rarely_zero())
+        margins += [settled(x, self.facts) for x in margins if x.has(sp.Piecewise)]
+        divisors = (*margins, *_own_divisors(self.setting.known))
         known = {x for divisor in divisors for x, _ in factors(_renamed(divisor))[1]}
         if known and all(
             x in known or self.facts.signs(x) <= NONZERO for x, _ in factors(_renamed(factor))[1]

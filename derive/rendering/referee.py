@@ -1,6 +1,6 @@
 """A report that a referee could send, in LaTeX or in Markdown.
 
-A claims file gets every claim, and the derivations as an appendix. The audit gets only what failed.
+What is wrong comes first, in the author's notation. The audit gets only what failed.
 """
 
 import re
@@ -13,24 +13,28 @@ from derive.formulas.derivation import Step
 from derive.notation import display
 from derive.notation.display import Equation
 from derive.notation.prose import escaped, markdown_escaped
+from derive.notation.sentences import latex_sentence, markdown_sentence
 from derive.rendering.formats import latex_table, markdown_table
-from derive.rendering.section import CELL_HEADER, HEADER, Section
+from derive.rendering.section import CELL_HEADER, Section
 
 _LEGEND = (
-    "A claim is proved if it reduces to the derived formula for all admissible parameters, and refuted if "
-    "the two certainly differ at the point shown. It is supported if no proof was found but they agree to 50 "
-    "digits wherever they were compared. The appendix derives the formulas from the model's definition."
+    "A claim is proved if it follows from the model for all admissible parameters, and refuted if it certainly "
+    "fails at the point shown. It is supported if no proof was found but it held to 50 digits wherever it was tried."
 )
-NOTATION = (
-    "The claims use the names below, each in terms of those above it and of the model's. "
-    "Points and right formulas use the model's names alone."
+NOTATION = "The claims use these names, each in terms of those above it and of the model's."
+_GROUPS = (
+    ("What is wrong", ("refuted",)),
+    ("What could not be read", ("unread",)),
+    ("What is not settled", ("supported", "undecided")),
 )
 
 
 @dataclass(frozen=True)
 class _Style:
     text: Callable[[str], str]
+    sentence: Callable[[str], str]
     heading: Callable[[str], str]
+    subheading: Callable[[str], str]
     verbatim: Callable[[str], str]
     equations: Callable[[Sequence[Equation]], str]
     steps: Callable[[Sequence[Step]], str]
@@ -49,15 +53,19 @@ def _code_span(text: str) -> str:
 
 _LATEX = _Style(
     escaped,
+    latex_sentence,
     lambda text: f"\\subsection*{{{escaped(text)}}}",
+    lambda text: f"\\subsubsection*{{{escaped(text)}}}",
     lambda text: f"{{\\raggedright\\ttfamily {escaped(text)}\\par}}",
-    lambda equations: "\n".join(display.latex_display([equation]) for equation in equations),
+    display.latex_display,
     display.latex_steps,
     _latex_table,
 )
 _MARKDOWN = _Style(
     markdown_escaped,
+    markdown_sentence,
     lambda text: f"## {markdown_escaped(text)}",
+    lambda text: f"### {markdown_escaped(text)}",
     _code_span,
     display.markdown_display,
     display.markdown_steps,
@@ -65,43 +73,73 @@ _MARKDOWN = _Style(
 )
 
 
+def _stated(account: Account, style: _Style) -> str:
+    if equations := account.read_equations:
+        return style.equations(equations)
+    return style.verbatim(account.statement)
+
+
+def _heading(claim: Verdict) -> str:
+    is_in_source = claim.place and not claim.place.partition(":")[0].lower().endswith(".toml")
+    return (
+        f"{claim.label} ({claim.place})"
+        if is_in_source and claim.place != claim.label
+        else claim.label
+    )
+
+
 def _claim(claim: Verdict, style: _Style) -> list[str]:
     account = Account(claim)
-    stated = claim.claimed if account.was_translated else f"{claim.measure} = {claim.claimed}"
+    if claim.verdict == "unread":
+        return [style.subheading(_heading(claim)), style.text(" ".join(account.findings))]
     blocks = [
-        style.heading(f"{claim.label}: {claim.verdict}"),
-        f"As written: {style.verbatim(account.statement if account.context.is_martingale else stated)}",
+        style.subheading(f"{_heading(claim)}: {claim.verdict}"),
+        _stated(account, style),
+        " ".join(
+            [style.sentence(" ".join(account.reasons(briefly=True))), style.text(claim.note)]
+        ).strip(),
     ]
-    if chain := account.read_equations:
-        blocks += ["Read as:", style.equations(chain)]
-    elif account.was_translated:
-        blocks.append(f"Read as: {style.verbatim(account.statement)}")
-    blocks.append(style.text(" ".join(account.findings)))
+    if repaired := account.repaired_equations:
+        return [*blocks, "One edit repairs it, and this is proved:", style.equations(repaired)]
     if claim.verdict == "refuted":
-        blocks += [account.correction, style.equations(account.result.equations)]
+        names = account.context.names
+        whose = "" if names is None or names.is_invertible else " It is in the model's names."
+        blocks += [account.correction + whose, style.equations(account.right_equations())]
     return blocks
 
 
 def _blocks(section: Section, style: _Style) -> list[str]:
-    is_audit = section.id is not None
-    blocks = [f"{section.tally}.", *[_LEGEND] * (not is_audit), style.table(HEADER, section.rows)]
-    shown = section.unproved if is_audit else section.listed
-    if shown and section.notation:
-        blocks += [NOTATION, *map(style.verbatim, section.notation)]
-    for claim in shown:
-        blocks += _claim(claim, style)
+    is_audit, blocks = section.id is not None, [f"{section.tally}."]
+    for heading, outcomes in _GROUPS:
+        claims = [claim for claim in section.unproved if claim.verdict in outcomes]
+        blocks += [style.heading(heading)] * bool(claims)
+        blocks += [block for claim in claims for block in _claim(claim, style)]
     summary, wrong = section.cells
     blocks += [style.heading("Printed values"), summary] if summary else []
     blocks += [style.table(CELL_HEADER, wrong)] if wrong else []
-    if not is_audit:
-        # A table of values repeats one derivation with other numbers.
-        results = [Account(claim).result for claim in section.claims]
-        distinct = {
-            (result.quantity.symbol, result.quantity.body): result for result in reversed(results)
-        }
-        steps = one_derivation([result.derivation for result in reversed(distinct.values())])
-        blocks += [style.heading("Appendix: the derivation"), style.steps(steps)]
-    return blocks
+    confirmed = [claim for claim in section.listed if claim and not is_audit]
+    blocks += [style.heading("What is confirmed")] * bool(confirmed)
+    for claim in confirmed:
+        blocks.append(f"{style.text(_heading(claim))}:\n{_stated(Account(claim), style)}")
+    if section.notation and (section.unproved or not is_audit):
+        blocks += [style.heading("Notation"), NOTATION, style.equations(section.notation)]
+    return blocks if is_audit else [*blocks, *_appendix(section, style)]
+
+
+def _appendix(section: Section, style: _Style) -> list[str]:
+    """A table of values repeats one derivation with other numbers, so each formula is derived once."""
+    results = [Account(claim).result for claim in section.claims if claim.formula is not None]
+    distinct = {
+        (result.quantity.symbol, result.quantity.body): result for result in reversed(results)
+    }
+    if not distinct:
+        return []
+    steps = one_derivation([result.derivation for result in reversed(distinct.values())])
+    return [
+        style.heading("Appendix: the derivation"),
+        f"{_LEGEND} What follows is in the model's names.",
+        style.steps(steps),
+    ]
 
 
 def latex(section: Section) -> str:

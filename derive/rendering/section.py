@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from derive.checking.verdict import Account, Verdict
+from derive.notation.display import Equation, text_equation
 
-HEADER = ("verdict", "claim", "measure")
 CELL_HEADER = ("claim", "measure", "printed", "true")
-_OUTCOMES = ("proved", "refuted", "supported", "undecided")
+_OUTCOMES = ("proved", "refuted", "supported", "undecided", "unread")
 _MOST_VALUES_LISTED = 20
 
 
@@ -42,10 +42,16 @@ class Section:
         return [claim for claim in self.listed if not claim]
 
     @property
-    def notation(self) -> list[str]:
+    def notation(self) -> list[Equation]:
         """The authors' definitions, in the order in which they build on each other."""
-        entries = (entry for claim in self.listed for entry in Account(claim).context.notation)
-        return [f"{head} = {source}" for head, source in dict.fromkeys(entries)]
+        known = (Account(claim).context.names for claim in self.listed)
+        distinct = {tuple(x.name for x in names.definitions): names for names in known if names}
+        longest = [
+            names
+            for key, names in distinct.items()
+            if not any(other != key and other[: len(key)] == key for other in distinct)
+        ]
+        return list({text_equation(x): x for names in longest for x in names.listed}.values())
 
     @cached_property
     def _has_tables(self) -> bool:

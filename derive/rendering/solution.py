@@ -67,7 +67,8 @@ class Solved:
         return one_derivation([formula.derivation for formula in self.formulas.values()])
 
     def meaning(self, key: str) -> str:
-        return instance_of(self.model).measures[result_of(self.formulas[key]).symbol.name].meaning
+        listed = instance_of(self.model).measures.get(result_of(self.formulas[key]).symbol.name)
+        return "as written" if listed is None else listed.meaning
 
 
 def solved(model: Model, measures: list[str], digits: int | None, with_steps: bool) -> Solved:

@@ -105,6 +105,8 @@ def _entry(claim: Verdict) -> dict[str, Any]:
         "derived": claim.derived,
         "counterexample": claim.counterexample and asdict(claim.counterexample),
         "holds_for": claim.holds_for,
+        "repair": claim.repair,
+        "place": claim.place or None,
         "conditions": claim.conditions,
         "points": claim.points,
         "inherits": claim.inherits,

@@ -1,19 +1,28 @@
 """A second opinion on a model's measures, from its rules alone."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral, Real
 
+import sympy as sp
+
+from derive.algebra.expressions import substitute
 from derive.base.errors import DeriveError, EvaluationError, InputError
 from derive.base.limits import DEFAULT_EVENTS
 from derive.domains.given import Given
+from derive.domains.parameters import n
 from derive.formulas.instance import Instance
 from derive.formulas.lookup import named_result
 from derive.formulas.model import Model, instance_of
 from derive.formulas.result import Result
+from derive.formulas.scope import Names, Use
+from derive.notation.reader import read_expression
 from numeric.certain.digits import Digits
+from numeric.doubles.bridge import is_vectorizable, lambdified
 from numeric.errors import NumericError
-from numeric.simulation.engine import Interval, Progress, run
+from numeric.simulation.by_state import OF_STATE
+from numeric.simulation.engine import Interval, Progress, Rules, Statistic, combined, mean, run
 
 _FEWEST_EVENTS, _MOST_EVENTS = 1_000, 10**12
 _DIGITS = 6
@@ -90,10 +99,7 @@ def simulate(
     try:
         rules = instance.blueprint.rules(Given(instance.domain))
         results = _results(instance, keys, rules.statistics)
-        statistics = [
-            rules.statistics[r.symbol.name](*map(Given(r.domain), r.arguments.values()))
-            for r in results.values()
-        ]
+        statistics = [_statistic(result, rules) for result in results.values()]
         settings = int(events), int(seed), float(confidence)
         intervals, count = run(rules, statistics, *settings, progress)
     except NumericError as error:
@@ -116,14 +122,60 @@ def _require_settings(seed: object, events: object, confidence: object) -> None:
 def _results(instance: Instance, keys: list[str], observable: Iterable[str]) -> dict[str, Result]:
     offered = [m for m in instance.measures.values() if m.name in observable]
     keys = keys or [m.name for m in offered if m.by_default and not m.arguments]
-    results = {key: named_result(instance, key) for key in keys}
-    for key, result in results.items():
-        if result.symbol.name not in observable:
-            choices = ", ".join(m.signature for m in offered)
-            raise InputError(f"{key} cannot be observed in a simulation; these can: {choices}")
-        if any(map(result.domain.missing, result.arguments.values())):
-            raise InputError(f"{key} needs a number between its brackets")
-    return results
+    return {key: named_result(instance, key) for key in keys}
+
+
+def _statistic(result: Result, rules: Rules) -> Statistic:
+    """A measure's own, or for an expression that function of its measures'."""
+    instance, given = result.instance, Given(result.domain)
+    parts: dict[sp.Dummy, Callable[[], Statistic]] = {}
+
+    def observed(use: Use) -> sp.Dummy:
+        name, arguments = use.quantity.symbol.name, list(use.arguments.values())
+        if use.is_changed or (use.of is None and name not in rules.statistics):
+            choices = ", ".join(
+                m.signature for m in instance.measures.values() if m.name in rules.statistics
+            )
+            raise InputError(
+                f"{result.name if use.is_changed else name} cannot be observed in a simulation; these can: {choices}"
+            )
+        needed = sp.Tuple(*arguments, 0 if use.of is None else use.of)
+        if not needed.free_symbols <= {
+            *result.domain.values,
+            *(instance.blueprint.state if use.of is not None else ()),
+        }:
+            raise InputError(f"{result.name} needs a number between its brackets")
+        part = sp.Dummy()
+        parts[part] = (
+            partial(rules.statistics[name], *map(given, arguments))
+            if use.of is None
+            else partial(_of_state, use.of, instance, rules, given)
+        )
+        return part
+
+    if result.again is None:
+        return parts[observed(Use(result.quantity, dict(result.arguments)))]()
+    # A measure that only renames parameters, such as rho, is no observation.
+    names = Names(
+        instance,
+        result.domain,
+        stand_in=lambda use: None if use.quantity.symbol.name == "rho" else observed(use),
+    )
+    function = result.domain.specialised(read_expression(result.name, names.meanings))
+    if not parts or not is_vectorizable(function):
+        raise InputError(
+            f"{result.name} cannot be observed in a simulation: it needs plain arithmetic on measures"
+        )
+    return combined(
+        lambdified([function], list(parts), {}, with_bounds=False), list(parts.values())
+    )
+
+
+def _of_state(of: sp.Expr, instance: Instance, rules: Rules, given: Given) -> Statistic:
+    if OF_STATE in rules.statistics:
+        return rules.statistics[OF_STATE](of)
+    function = given.by_state(substitute(of, {instance.blueprint.state[0]: n}))
+    return mean(lambda record: function(record.present), rules.statistics["P"](0).tallies[-1])
 
 
 def _estimate(result: Result, interval: Interval) -> Estimate:

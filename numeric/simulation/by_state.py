@@ -9,6 +9,8 @@ from numeric.errors import OutOfReach
 from numeric.simulation.engine import Record, Statistic, mean, ratio, variance
 
 _HIGHEST_STATE = 2**25
+# The key of the statistic that takes any function of a state with several variables.
+OF_STATE = "_of_state"
 
 
 class ByState:

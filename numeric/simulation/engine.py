@@ -51,11 +51,14 @@ def mean(of: Tally, weight: Tally) -> Statistic:
 def combined(
     function: Callable[..., list[Any]], parts: Sequence[Callable[[], Statistic]]
 ) -> Statistic:
-    """A function of statistics that are each a ratio."""
-    tallies = tuple(tally for part in parts for tally in part().tallies)
-    return Statistic(
-        tallies, lambda *totals: function(*map(np.divide, totals[::2], totals[1::2]))[0]
-    )
+    """A function of statistics."""
+    statistics = [part() for part in parts]
+
+    def combine(*totals: Any) -> Any:
+        rest = iter(totals)
+        return function(*(x.combine(*(next(rest) for _ in x.tallies)) for x in statistics))[0]
+
+    return Statistic(tuple(tally for x in statistics for tally in x.tallies), combine)
 
 
 class Rules(Protocol):

@@ -93,8 +93,8 @@ def test_a_tie_may_be_rounded_either_way(claims_file):
 )
 def test_bad_files_get_one_message(run, claims_file, text, message):
     result = run("check", claims_file(text))
-    assert (result.status, result.out, result.err.count("\n")) == (2, "", 1)
-    assert message in result.err
+    assert (result.status, result.err.count("\n")) == (2, 1)
+    assert message in result.err and (not result.out or result.out.endswith("1 unread\n"))
 
 
 def test_a_legacy_encoding_is_named(run, claims_file):

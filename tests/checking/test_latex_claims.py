@@ -15,8 +15,8 @@ from derive.checking.notation import Notation, definition
 from derive.formulas.formula import result_of
 from derive.formulas.scope import Names
 from derive.notation.latex import latex
+from derive.notation.latex_input.claims import from_latex
 from derive.notation.latex_input.source import Latex
-from derive.notation.latex_input.translation import from_latex
 from derive.notation.reader import read_expression
 from numeric.certain.evaluator import evaluator
 from numeric.errors import NumericError
@@ -244,13 +244,11 @@ def test_the_referees_report(run, claims_file, pdflatex, tmp_path):
     assert "Overfull \\hbox" not in pdflatex(document) and not re.search(r"\\input\b", document)
     markdown = run("check", path, "--format", "markdown").out
     for part in (
-        r"` \frac{\lambda}",
-        r"` a = \frac{\lambda}{\mu_1} `",
-        "Read as:",
+        "## What is wrong",
+        r"a = \frac{\lambda}{\mu_{1}}",
         "the claim gives",
-        "The right formula:",
+        "## What is confirmed",
         "## Appendix",
-        "claim 2: proved",
     ):
         assert part in markdown
     first = json.loads(run("check", path, "--format", "json").out)["claims"][0]

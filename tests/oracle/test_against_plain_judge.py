@@ -20,6 +20,6 @@ def test_a_judge_that_forgets_side_conditions_is_caught(monkeypatch):
     monkeypatch.setattr(
         comparison,
         "Search",
-        lambda a, b, domain, _, f: careful(a, b, domain, comparison.Ledger(), f),
+        lambda a, b, domain, _, *more: careful(a, b, domain, comparison.Ledger(), *more),
     )
     assert any("no value at" in random_claims.trial(seed, seconds=1)[2] for seed in range(100))

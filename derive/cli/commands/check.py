@@ -7,7 +7,7 @@ import typer
 
 from derive.base.limits import DEFAULT_TIME_LIMIT
 from derive.cli.options import Format, Output, TimeLimit
-from derive.cli.output import Destination, Progress, exit_status
+from derive.cli.output import Destination, Progress, exit_status, mention
 
 
 def command(
@@ -16,7 +16,7 @@ def command(
     output_format: Format = None,
     output: Output = None,
 ) -> None:
-    """Judge each claim in a file: proved, refuted, supported or undecided.
+    """Judge each claim in a file: proved, refuted, supported, undecided or unread.
 
     \b
     Example, with claims.toml holding the lines below:
@@ -34,6 +34,9 @@ def command(
     from derive.rendering.section import Section
     from derive.rendering.verdicts import render_verdicts
 
-    title, verdicts = judge_file(path, time_limit, Progress("judging claims"))
+    title, verdicts = judge_file(path, time_limit, Progress("judging claims"), keep_going=True)
+    mention(
+        [f"{v.place}: claim {v.label!r}: {v.reason}" for v in verdicts if v.verdict == "unread"]
+    )
     destination.write(render_verdicts([Section(title or path.name, verdicts)], destination.format))
     raise typer.Exit(exit_status([verdict.verdict for verdict in verdicts]))

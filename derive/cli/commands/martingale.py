@@ -33,7 +33,8 @@ def command(
     """
     destination = Destination(output, output_format)
     from derive.chains.work_process import WorkProcess
-    from derive.checking.claims import martingale_question, require_time_limit
+    from derive.checking.claims import require_time_limit
+    from derive.checking.questions import martingale_question
     from derive.formulas.model import instance_of
     from derive.rendering.section import Section
     from derive.rendering.verdicts import render_verdicts

@@ -5,18 +5,13 @@ from typing import Annotated
 import typer
 
 from derive.base.errors import InputError
-from derive.cli.options import Format, Measures, ModelName, Output, values_of
+from derive.cli.options import Assignments, Format, Measures, ModelName, Output, values_of
 from derive.cli.output import Destination, Progress, mention
 
 
 def command(
     name: ModelName,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Argument(
-            metavar="[NAME=VALUE]...", help="A parameter without a value stays a symbol."
-        ),
-    ] = None,
+    assignments: Assignments = None,
     measures: Measures = None,
     digits: Annotated[
         int | None,

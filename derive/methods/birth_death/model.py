@@ -2,8 +2,9 @@
 
 import sympy as sp
 
+from derive.base.errors import InputError
 from derive.domains.domain import Domain
-from derive.domains.parameters import n
+from derive.domains.parameters import Parameter, n
 from derive.formulas.diagram import Diagram, line_diagram
 from derive.formulas.model import Model
 from derive.formulas.quantity import Lookup, Measure, Quantity
@@ -20,6 +21,13 @@ class BirthDeathModel(Model):
     def _solve(self, domain: Domain) -> Solution:
         require_solvable(self._chain, domain)
         return Solution(self._chain, domain)
+
+    def _average(
+        self, solution: Solution, symbol: sp.Symbol, of: sp.Expr, more: tuple[Parameter, ...]
+    ) -> Quantity:
+        if more:
+            raise InputError("the method takes no new parameter")
+        return solution.mean(symbol, "stationary mean", of)
 
     def _diagram(self, domain: Domain) -> Diagram:
         jumps = [(sp.S.One, self._chain.up(n)), (sp.S.NegativeOne, self._chain.down(n))]
@@ -50,7 +58,7 @@ def mean(
         divisor = None if per is None else lookup(per)
         return solution.mean(symbol, meaning, of, list(map(lookup, using)), divisor, cites)
 
-    return Measure(symbol, meaning, derive, by_default)
+    return Measure(symbol, meaning, derive, by_default, of if per is None else None)
 
 
 def _rate(symbol: sp.Expr, meaning: str, upward: bool) -> Measure:

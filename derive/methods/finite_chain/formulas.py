@@ -86,4 +86,5 @@ class Formulas:
             scale, gcd(*(int((c * scale).p) for side in (top, bottom) for c in side.coeffs()))
         )
         quotient = self._field.expression(top * scale) / self._field.expression(bottom * scale)
-        return factored(quotient) if len(top) + len(bottom) <= _MOST_TERMS_FACTORED else quotient
+        is_short = len(top) + len(bottom) <= _MOST_TERMS_FACTORED
+        return factored(quotient) if is_short and not quotient.has(sp.Piecewise) else quotient

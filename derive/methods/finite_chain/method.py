@@ -10,7 +10,7 @@ import sympy as sp
 from derive.base.errors import InputError
 from derive.domains.domain import Domain
 from derive.domains.given import Given
-from derive.domains.parameters import Condition
+from derive.domains.parameters import Condition, Parameter
 from derive.formulas.diagram import MOST_STATES_DRAWN, Diagram
 from derive.formulas.quantity import Measure, Quantity
 from derive.methods.finite_chain.exploration import formula_over_states
@@ -19,7 +19,7 @@ from derive.methods.finite_chain.solution import Solution
 from derive.methods.method import Method, Objection
 from derive.methods.one_variable import OneVariable
 from numeric.simulation import engine
-from numeric.simulation.by_state import time
+from numeric.simulation.by_state import OF_STATE, time
 from numeric.simulation.listed import ListedChain
 
 
@@ -55,6 +55,11 @@ class Elimination(Method):
     def mean(self, symbol: sp.Symbol, meaning: str, of: sp.Expr) -> Quantity:
         return self.solution.mean(symbol, of)
 
+    def other_mean(self, symbol: sp.Symbol, of: sp.Expr, more: tuple[Parameter, ...]) -> Quantity:
+        return Solution(self.structure.definition, [of], self.solution.domain.extended(more)).mean(
+            symbol, of
+        )
+
     def diagram(self, domain: Domain) -> Diagram:
         if (space := self.solution.space) is None or len(space.states) > MOST_STATES_DRAWN:
             raise InputError(
@@ -81,6 +86,7 @@ class Elimination(Method):
         statistics: dict[str, Callable[..., engine.Statistic]] = {
             name: partial(mean, of) for name, of in self.structure.means.items()
         }
+        statistics[OF_STATE] = mean
         statistics["P"] = lambda *state: of_state([other == state for other in space.states])
         rows = [{target: rates[rate] for target, rate in row.items()} for row in space.rows]
         return ListedChain(rows, statistics)

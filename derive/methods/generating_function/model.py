@@ -2,8 +2,9 @@
 
 import sympy as sp
 
+from derive.base.errors import InputError
 from derive.domains.domain import Domain
-from derive.domains.parameters import n
+from derive.domains.parameters import Parameter, n
 from derive.formulas.diagram import Diagram, line_diagram
 from derive.formulas.model import Model
 from derive.formulas.quantity import Lookup, Measure, Quantity
@@ -22,6 +23,13 @@ class GeneratingFunctionModel(Model):
 
     def _solve(self, domain: Domain) -> Solution:
         return solved(self._chain, domain)
+
+    def _average(
+        self, solution: Solution, symbol: sp.Symbol, of: sp.Expr, more: tuple[Parameter, ...]
+    ) -> Quantity:
+        if more:
+            raise InputError("the method takes no new parameter")
+        return solution.mean(symbol, "stationary mean", of, [])
 
     def _diagram(self, domain: Domain) -> Diagram:
         return line_diagram([(jump.by, jump.rate) for jump in self._chain.jumps], sp.oo, domain)
@@ -61,7 +69,7 @@ def mean(
     def derive(solution: Solution, lookup: Lookup) -> Quantity:
         return solution.mean(symbol, meaning, of, list(map(lookup, using)))
 
-    return Measure(symbol, meaning, derive, by_default)
+    return Measure(symbol, meaning, derive, by_default, of)
 
 
 def _forward(solution: Solution, lookup: Lookup) -> Quantity:

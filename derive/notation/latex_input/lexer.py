@@ -7,6 +7,7 @@ from typing import Any
 from lark import Token
 
 from derive.base import limits
+from derive.notation.latex_input.lines import KEYWORD, LIST
 from derive.notation.latex_input.names import Vocabulary, base
 from derive.notation.latex_input.source import Misread
 
@@ -21,14 +22,19 @@ _FIXED = [
     (r"\\over", "OVER", ""),
     (r"\\choose", "CHOOSE", ""),
     (r"\\sqrt|√", "SQRT", ""),
-    (r"\\sum|∑", "BIG", "sum"),
-    (r"\\prod|∏", "BIG", "product"),
+    (r"\\sum|∑|\\Sigma(?=\s*_\s*\{\s*\w\s*=)", "BIG", "sum"),
+    (r"\\prod|∏|\\Pi(?=\s*_\s*\{\s*\w\s*=)", "BIG", "product"),
+    (
+        r"\\(?:math(?:bb|bf|ds|bbm)|boldsymbol|bm)\s*(?:\{\s*[1I]\s*\}|[1I])|I(?=\s*_\s*\{\s*\\\{)",
+        "INDICATOR",
+        "",
+    ),
     (r"\\int|∫", "INTEGRAL", ""),
     (r"\\exp|exp(?=\s*(?:\\left)?\()", "BUILTIN", "exp"),
     (r"\\ln|\\log", "BUILTIN", "log"),
     (r"\\min|min(?=\s*(?:\\left)?\()", "BUILTIN", "min"),
     (r"\\max|max(?=\s*(?:\\left)?\()", "BUILTIN", "max"),
-    (r"\\infty|∞", "NUMBER", "inf"),
+    (r"\\infty|∞|(?<=[{^])\+\s*\\infty", "NUMBER", "inf"),
     (r"\\cdot|\\times|\\ast|[*×·⋅]", "TIMES", "*"),
     (r"/|\\div|÷", "TIMES", "/"),
     (r"\+", "SIGN", "+"),
@@ -40,10 +46,14 @@ _FIXED = [
     (r">|\\gt", "RELATION", ">"),
     (r"=", "RELATION", "=="),
     (r"\\begin\{d?cases\}", "CASES", ""),
-    (r"\\end\{d?cases\}", "END", ""),
-    (r"\\\\(?:\s*\[[0-9. a-z]*\])?", "ROW", ""),
-    (r"(?:,\s*)?&(?:\s*\\(?:text|mbox)\s*\{\s*(?:if|for)\s*\})?", "COLUMN", ""),
-    (r"\\(?:text|mbox)\s*\{\s*(?:otherwise|else)\s*\.?\}", "OTHERWISE", ""),
+    (r"[,;.]?\s*\\end\{d?cases\}", "END", ""),
+    (r"[,;.]?\s*\\\\(?:\s*\[[0-9. a-z]*\])?", "ROW", ""),
+    (
+        rf"(?:,(?:\s|\\q?quad)*)?&(?:(?:\s|\\q?quad)*\\(?:text|mbox)\s*\{{\s*{KEYWORD}\s*\}})?",
+        "COLUMN",
+        "",
+    ),
+    (r"\\(?:text|mbox)\s*\{\s*(?:otherwise|else)\s*[.,]?\s*\}", "OTHERWISE", ""),
     (r"\\text\s*\{\s*and\s*\}", "LOGIC", "and"),
     (r"\\text\s*\{\s*or\s*\}", "LOGIC", "or"),
     (r"\(", "OPEN", "("),
@@ -70,11 +80,19 @@ _PATTERNS = [
     (re.compile(re.sub(r"(\\\\[A-Za-z\[\]?]+)(?=\||$)", r"\1(?![A-Za-z])", pattern)), kind, value)
     for pattern, kind, value in _FIXED
 ]
-_NUMBER = re.compile(r"[0-9]+(?:\.[0-9]+)?|\.[0-9]+")
+_NUMBER = re.compile(r"[0-9]+(?:\u2063?\.\u2063?[0-9]+)?|\.[0-9]+")
+# The chance of an event, as against P(n): there is a comparison between its brackets.
+_CHANCE = re.compile(
+    r"(?:\\Pr|\\(?:mathbb|mathrm|mathbf|operatorname|text)\s*\{?\s*Pr?(?:ob)?\s*\}?|Pr?)"
+    r"(?=\s*(?:\\left|\\[bB]igg?l?)?\s*(?:[(\[]|\\\{)[^()\[\]]*?(?:[=<>≤≥]|\\[lg]eq?(?![A-Za-z])))"
+)
+_WHOLE_NUMBERS = re.compile(r"\\in\s*\\mathbb\s*(?:\{N\}|N)(\s*_\s*\{?0\}?)?")
+_ONE = re.compile(r"1(?=\s*_)")
+_BESSEL = re.compile(r"I(?=\s*_\s*(?:\w|\{[^{}]*\})\s*(?:\\left)?\()")
 _RAISED = re.compile(r"[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _INDEX = re.compile(
-    r"(?:\\sum|\\prod|[∑∏])(?:\s|\\(?:no)?limits|\^\s*(?:\{[^{}]*\}|\\[a-z]+|\w))*_\s*\{\s*"
+    r"(?:\\sum|\\prod|[∑∏]|\\(?:Pi|Sigma)(?=\s*_\s*\{\s*\w\s*=))(?:\s|\\(?:no)?limits|\^\s*(?:\{[^{}]*\}|\\[a-z]+|\w))*_\s*(\{[^{}]*\}|\w)"
 )
 _DIFFERENTIAL = re.compile(r"(?:d|\\mathrm\s*\{d\})\s*")
 _GAMMA = re.compile(r"(?:\\[Gg]amma|[Γγ])(?=\s*(?:\\(?:left|[bB]igg?l?))?\s*\()")
@@ -82,9 +100,18 @@ _ENDS_AN_OPERAND = {"NUMBER", "NAME", "CLOSE", "RIGHT", "BANG", "POSITIVE_PART"}
 _TAKES_ARGUMENTS = {"FRAC": 2, "BINOM": 2, "SQRT": 1, "CARET": 1, "UNDER": 1}
 
 
+def _indices(bounds: str) -> list[str]:
+    """Those of k = 0, of i + j = N, and of 0 <= k <= c."""
+    sides = re.split(r"[=<>≤≥]|\\[lg]eq?(?![A-Za-z])", bounds)
+    letters = (base(part.strip(), 0) for part in sides[len(sides) == 3].split("+"))
+    return [found[0] for found in letters if found]
+
+
 def _bound_letters(text: str) -> tuple[set[str], set[str]]:
     """Those of sums and products, and those of integrals."""
-    indices = {found[0] for match in _INDEX.finditer(text) if (found := base(text, match.end()))}
+    indices = {
+        letter for match in _INDEX.finditer(text) for letter in _indices(match[1].strip("{} "))
+    }
     marks = _DIFFERENTIAL.finditer(text) if re.search(r"\\int|∫", text) else ()
     after = (match.end() for match in marks if not text[: match.start()][-1:].isalpha())
     return indices, {found[0] for end in after if (found := base(text, end))}
@@ -106,6 +133,7 @@ class Lexer:
         self._text, self._position = text, start
         indices, self._variables = _bound_letters(text[start:])
         self._vocabulary = Vocabulary(names, indices | self._variables)
+        self._names, self._in_state = names, False
         self._previous, self._open, self._integrals = "", [""], 0
         # For each open brace, the arguments that a command there still waits for.
         self._awaited = [0]
@@ -141,6 +169,8 @@ class Lexer:
 
     def _next(self) -> list[tuple[str, str]]:
         text, start, is_argument = self._text, self._position, bool(self._awaited[-1])
+        if not is_argument and (special := self._special()):
+            return special
         if number := _NUMBER.match(text, start):
             if is_argument and self._awaited[-1] == 1 and len(number[0]) > 1:
                 raise Misread(
@@ -148,7 +178,7 @@ class Lexer:
                     f"only the first digit of {number[0]} belongs here; put braces round what is meant",
                 )
             self._position = start + 1 if is_argument else number.end()
-            return [("NUMBER", text[start : self._position])]
+            return [("NUMBER", text[start : self._position].replace("\u2063", ""))]
         if raised := _RAISED.match(text, start):
             self._position, digits = raised.end(), raised[0].translate(_LOWERED)
             if not re.fullmatch(r"-?[0-9]+", digits):
@@ -178,8 +208,51 @@ class Lexer:
             raise Misread(
                 start, f"{word if word.isprintable() else 'this character'} is not understood"
             )
-        self._position = name.end
+        self._position, self._in_state = name.end, self._in_state or name.name == "mean"
         return [("FUNCTION" if name.arity else "NAME", name.name)]
+
+    def _special(self) -> list[tuple[str, str]]:
+        """What must be seen before the letter, the number or the sign that it starts with."""
+        text, start, words = self._text, self._position, self._vocabulary
+        if (own := words.phrase_at(text, start)) is not None:
+            self._position = own.end
+            return [("NAME", own.name)]
+        if listed := LIST.match(text, start):
+            self._position = listed.end()
+            return self._range(listed)
+        if wholes := _WHOLE_NUMBERS.match(text, start):
+            self._position = wholes.end()
+            return [("RELATION", ">="), ("NUMBER", "0" if wholes[1] else "1")]
+        for pattern, kind, name in (
+            (_CHANCE, "FUNCTION", "prob"),
+            (_BESSEL, "BESSEL", "besseli"),
+            (_ONE, "INDICATOR", ""),
+        ):
+            if (found := pattern.match(text, start)) and not (
+                kind == "BESSEL" and words.knows("I")
+            ):
+                self._position, self._in_state = found.end(), self._in_state or name == "prob"
+                return [(kind, name)]
+        if (
+            self._in_state
+            and re.compile(r"N(?![A-Za-z_])").match(text, start)
+            and not words.knows("N")
+        ):
+            self._position += 1
+            return [("NAME", "N")]
+        return []
+
+    def _range(self, listed: re.Match[str]) -> list[tuple[str, str]]:
+        first, second = ((listed[part] or "").replace(" ", "") for part in ("first", "second"))
+        following = str(int(first) + 1) if first.isdigit() else f"{first}+1"
+        if second not in ("", following):
+            raise Misread(listed.start(), "a list with dots must go up in steps of 1")
+        ends = [part for part in ("first", "last") if listed[part] not in (None, "\\infty")]
+        tokens = [
+            [(t.type, str(t)) for t in Lexer(self._text, *listed.span(part), self._names)]
+            for part in ends
+        ]
+        return [("FROM", ""), *tokens[0], *([("UPTO", ""), *tokens[1]] if len(tokens) > 1 else [])]
 
     def _gamma(self) -> str | None:
         """The gamma functions. A small gamma is one only with two arguments, as it is often a rate."""

@@ -17,18 +17,24 @@ _FONTS = (
 )
 _WORD = re.compile(
     rf"\\(?:{_FONTS})\s*\{{\s*((?:[A-Za-z0-9]|\\?_)+)\s*\}}|\{{\s*\\(?:rm|it)\s+([A-Za-z0-9]+)\s*\}}"
+    rf"|\\(?:{_FONTS})\s+([A-Za-z])"
 )
 _LETTER = re.compile(rf"\\({'|'.join(_COMMANDS)})(?![A-Za-z])|([A-Za-zµ{''.join(GREEK)}])")
 _SUBSCRIPT = re.compile(
     r"\s*_\s*(\{(?:[^{}]|\{[^{}]*\})*\}|\\[A-Za-z]+(?:\{[^{}]*\})?|[^\W_])|([₀-₉]+)"
 )
 _STAR = re.compile(r"\s*\^\s*(?:\*|\\ast\b|\\star\b|\{\s*(?:\*|\\ast|\\star)\s*\})")
-_PRIME = re.compile(r"\s*'|\s*\^\s*\{?\s*\\prime\s*\}?")
+_PRIME = re.compile(r"\s*'|\s*\^\s*(?:\\prime|\{\s*\\prime\s*\})")
 _MOMENT = re.compile(
     r"\s*(?:\\left)?[(\[]\s*([A-Za-z](?:_\{?\w\}?)?|\\infty)\s*(?:\^\{?(\d)\}?)?\s*(?:\\right)?[)\]]"
 )
 # What the printer writes in place of a name.
 _CUSTOMARY = {"q": "Wq_tail", "lam": "birth_rate", "mu": "death_rate"}
+_OPENING = re.compile(r"\s*(?:\\left|\\[bB]igg?l?)?\s*(?:[(\[]|\\\{)")
+_STATE_PROBABILITIES = ("pi", "p", "Pi")
+_BAR = re.compile(
+    r"\\(?:bar|overline)\s*(?:\{\s*(\\?[A-Za-z]+)\s*(?:\^\s*(\d|\{\d\}))?\s*\}|(\\[a-z]+|[A-Za-z]))"
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,8 @@ class Vocabulary:
         self.arities = {
             name: getattr(names[name], "arity", 0) for name in names if not name.startswith("_")
         }
+        phrases = ((name, getattr(names[name], "phrase", None)) for name in self.arities)
+        self._phrases = sorted((x for x in phrases if x[1]), key=lambda x: -len(x[1].latex))  # type: ignore[union-attr]
         self._by_letters: dict[str, list[str]] = {}
         for name in self.arities:
             self._by_letters.setdefault(_squeezed(name), []).append(name)
@@ -72,9 +80,24 @@ class Vocabulary:
 
     def at(self, text: str, start: int, *, bare: bool = False) -> Match | None:
         """The name that starts here, if a letter does. A ``bare`` one takes no decorations."""
+        if bar := _BAR.match(text, start):
+            letter, order = base(bar[1] or bar[3], 0), (bar[2] or "").strip("{}")
+            mean = letter and self._find(f"E_{letter[0]}{order}", start)
+            return self._known(
+                mean or f"{letter[0] if letter else ''}{order}_bar", start, bar.end()
+            )
         if (found := base(text, start)) is None:
             return None
         head, end = found
+        is_applied = re.compile(r"\s*(?:_|(?:\\left)?\()").match(text, end)
+        if (
+            head in _STATE_PROBABILITIES
+            and is_applied
+            and not bare
+            and self.arities.get("P")
+            and not self._is_taken(head, text, end)
+        ):
+            return self._match("P", end)
         if not bare and (whole := self._run(text, start)) is not None:
             head, end = whole
         elif (
@@ -91,7 +114,34 @@ class Vocabulary:
             inner = "inf" if moment[1] == "\\infty" else _squeezed(moment[1])
             if name := self._find(f"{head}_{inner}{moment[2] or ''}", start):
                 return self._match(name, moment.end())
+            is_state = inner == "N" and "mean" in self.arities and not self.knows("N")
+            if head == "Var" and is_state and not moment[2]:
+                return Match("(mean(N^2) - mean(N)^2)", 0, moment.end())
+            if head in ("E", "Var") and not (is_state and head == "E"):
+                name = f"{head}_{inner}{moment[2] or ''}"
+                raise Misread(
+                    start, str(unknown("name", name, self.arities)), text[start : moment.end()]
+                )
+        if (
+            head == "E"
+            and head not in self.arities
+            and "mean" in self.arities
+            and _OPENING.match(text, end)
+        ):
+            return Match("mean", 1, end)
         return self._decorated(head, text, start, end)
+
+    def phrase_at(self, text: str, start: int) -> Match | None:
+        ends = ((name, phrase.end_in(text, start)) for name, phrase in self._phrases if phrase)
+        return next((Match(name, 0, end) for name, end in ends if end is not None), None)
+
+    def _is_taken(self, head: str, text: str, end: int) -> bool:
+        """Whether the letter, alone or with its subscript, is a name; or its subscript a word."""
+        subscript = _SUBSCRIPT.match(text, end)
+        label = _label(subscript[1] or subscript[2]) if subscript else None
+        return self.knows(head) or bool(
+            label and (self._find(f"{head}_{label}", end) or (len(label) > 2 and label.isalpha()))
+        )
 
     def _run(self, text: str, start: int) -> tuple[str, int] | None:
         """Several plain letters that spell one name, as Lq does."""
@@ -135,11 +185,16 @@ class Vocabulary:
             )
         if name is not None:
             return self._match(name, max(subscript.end(), later.end() if later else 0))
-        if is_function and function is not None:
+        if (
+            is_function
+            and function is not None
+            and (self.knows(label or "") or len(label or "") < 2 or (label or "").isdigit())
+        ):
             return self._match(function, subscript.start())
         raise Misread(
             start,
             str(unknown("name", spelling if label is not None else f"{head}_...", self.arities)),
+            text[start : subscript.end()],
         )
 
     def _marked(
@@ -157,13 +212,13 @@ class Vocabulary:
             return self._match(_CUSTOMARY["q"], end)
         if spelling == "e":
             return Match("exp(1)", 0, end)
-        raise Misread(start, str(unknown("name", spelling, self.arities)))
+        raise Misread(start, str(unknown("name", spelling, self.arities)), spelling)
 
 
 def base(text: str, start: int) -> tuple[str, int] | None:
     """A letter, or a word in a font, and where it ends."""
     if word := _WORD.match(text, start):
-        return canonical((word[1] or word[2]).replace("\\", "")), word.end()
+        return canonical((word[1] or word[2] or word[3]).replace("\\", "")), word.end()
     if letter := _LETTER.match(text, start):
         return _COMMANDS[letter[1]] if letter[1] else canonical(letter[2]), letter.end()
     return None

@@ -6,10 +6,20 @@ from derive.base import limits
 from derive.base.errors import InputError
 
 _TRIMMINGS = re.compile(
-    r"\\\\(?!\[)(?=\s*&?\s*=)|(?<!\\)%.*|\$|(?<!\\)\\[][()]|\\(begin|end)\{(equation|align|aligned|eqnarray|split|gather|multline|displaymath)\*?\}"
-    r"|\\(label|tag)\*?\{[^{}]*\}|\\(nonumber|notag)\b"
+    r"(?<!\\)%.*|\$|(?<!\\)\\(?=<)|(?<!\\)\\[][()]|\\(begin|end)\{(equation|align|aligned|eqnarray|split|gather|gathered|multline|displaymath|flalign)\*?\}"
+    r"|\\(begin|end)\{alignat\*?\}(\{\d\})?|\\(label|tag|intertext)\*?\{(?:[^{}]|\{[^{}]*\})*\}|\\(nonumber|notag|qedhere)\b"
+    r"|\\l?eqno\s*\{?\([^()]*\)\}?|&\s*&\s*\(?\\(?:text|mbox)\{(?!\s*(?:for|if|when)\b)(?:(?!\\\\).)*",
 )
-_FULL_STOP = re.compile(r"(?<!\\right)(?<!\\)[.,;](?:\s|\\[,;:! ])*$")
+# Each is an equals sign, perhaps with a reason above it.
+_EQUALS = re.compile(
+    r"\\(?:overset|stackrel)\s*\{(?:[^{}]|\{[^{}]*\})*\}\s*\{\s*=\s*\}|:=|\\(?:triangleq|coloneqq|equiv)\b"
+)
+_ARRAY_OF_CASES = re.compile(
+    r"(\\left\s*\\\{\s*\\begin\{array\}\s*\{[lcr]{2}\})(.*?)(\\end\{array\}\s*\\right\s*\.)",
+    flags=re.DOTALL,
+)
+_BRACES = re.compile(r"\\.|[{}]", flags=re.DOTALL)
+_FULL_STOP = re.compile(r"(?<!\\right)(?<!\\)[.,;](?:\s|\\[,;:! \\])*$")
 
 
 class Latex(str):
@@ -23,9 +33,11 @@ def is_latex(source: object) -> bool:
 
 
 class Misread(Exception):
-    def __init__(self, position: int, problem: str) -> None:
+    """``name`` is the one that is unknown, if that is the problem."""
+
+    def __init__(self, position: int, problem: str, name: str = "") -> None:
         super().__init__(problem)
-        self.position, self.problem = position, problem
+        self.position, self.problem, self.name = position, problem, name
 
     def within(self, text: str) -> InputError:
         before, after = (
@@ -41,6 +53,10 @@ def _blank(match: re.Match[str]) -> str:
     return " " * len(match[0])
 
 
+def _as_cases(array: re.Match[str]) -> str:
+    return "\\begin{cases}".ljust(len(array[1])) + array[2] + "\\end{cases}".ljust(len(array[3]))
+
+
 def trimmed(text: str) -> str:
     """Without what surrounds a formula. Every character keeps its place."""
     if len(text) > limits.LONGEST_EXPRESSION:
@@ -50,19 +66,24 @@ def trimmed(text: str) -> str:
             control.start(),
             "a backslash has turned into a control character; in Python write r'...'",
         )
-    text = _TRIMMINGS.sub(_blank, text).rstrip()
+    text = _ARRAY_OF_CASES.sub(_as_cases, text)
+    text = _EQUALS.sub(lambda found: "=".ljust(len(found[0])), _TRIMMINGS.sub(_blank, text))
+    text = re.sub(r"(?<=\d)\{,\}(?=\d)", "\u2063.\u2063", _unboxed(text)).rstrip()
     return text[:-200] + _FULL_STOP.sub(_blank, text[-200:])
 
 
-def sides(text: str) -> list[tuple[int, int]]:
-    """Where each part between the equals signs starts and ends."""
-    depth, cuts = 0, [-1]
-    for mark in re.finditer(r"\\begin|\\end|[{}=]", text):
-        depth += (mark[0] in ("{", "\\begin")) - (mark[0] in ("}", "\\end"))
-        if depth > 2 * limits.DEEPEST_NESTING:
-            raise Misread(
-                mark.start(), f"the expression is nested more than {limits.DEEPEST_NESTING} deep"
-            )
-        if mark[0] == "=" and depth == 0:
-            cuts.append(mark.start())
-    return [(start + 1, end) for start, end in zip(cuts, [*cuts[1:], len(text)], strict=True)]
+def _unboxed(text: str) -> str:
+    for box in re.finditer(r"\\boxed\s*\{", text):
+        if (end := closing(text, box.end() - 1)) is not None:
+            text = f"{text[: box.start()]}{_blank(box)}{text[box.end() : end]} {text[end + 1 :]}"
+    return text
+
+
+def closing(text: str, opening: int) -> int | None:
+    """Where the brace at ``opening`` is closed."""
+    depth = 0
+    for mark in _BRACES.finditer(text, opening):
+        depth += (mark[0] == "{") - (mark[0] == "}")
+        if depth == 0:
+            return mark.start()
+    return None

@@ -12,17 +12,16 @@ from lark.exceptions import UnexpectedToken
 
 from derive.base import limits
 from derive.notation.latex_input.lexer import Lexer
-from derive.notation.latex_input.names import Vocabulary, base
-from derive.notation.latex_input.source import Misread, sides, trimmed
+from derive.notation.latex_input.source import Misread
 
 _GRAMMAR = r"""
-?start: body
+?start: body | condition
 ?body: sum | sum OVER sum -> over | sum CHOOSE sum -> choose
 sum: SIGN? term (SIGN term)*
 term: item (TIMES? item)*
 ?item: factor
      | BIG bounds -> big
-     | BIG CARET argument UNDER LEFT NAME RELATION sum RIGHT -> big_upper_first
+     | BIG CARET argument UNDER LEFT comparison RIGHT -> big_upper_first
      | BUILTIN factor -> builtin
 ?factor: atom
        | factor CARET argument -> power
@@ -31,7 +30,10 @@ term: item (TIMES? item)*
 ?atom: argument
      | OPEN several CLOSE -> bracket
      | FUNCTION OPEN several CLOSE -> call
+     | FUNCTION OPEN condition CLOSE -> chance
      | FUNCTION UNDER argument -> indexed
+     | BESSEL UNDER argument OPEN sum CLOSE -> bessel
+     | INDICATOR UNDER? event -> indicator
      | FRAC argument argument -> fraction
      | BINOM argument argument -> binomial
      | SQRT argument -> root
@@ -40,18 +42,17 @@ term: item (TIMES? item)*
      | CASES case (ROW case)* ROW? END -> cases
 ?argument: NUMBER -> number | NAME -> name | LEFT several RIGHT -> group
 several: body (COMMA body)*
-bounds: UNDER LEFT NAME RELATION sum RIGHT (CARET argument)?
+bounds: UNDER LEFT (comparison | sum) RIGHT (CARET argument)? | UNDER NAME
+event: LEFT condition RIGHT | OPEN condition CLOSE | LEFT OPEN condition CLOSE RIGHT
 case: sum COLUMN (condition | OTHERWISE)
 condition: comparison (LOGIC comparison)*
-comparison: sum (RELATION sum)+
+comparison: sum (RELATION sum)+ | sum FROM sum (UPTO sum)? -> listed
+%declare BESSEL FROM INDICATOR UPTO
 %declare BANG BIG BINOM BUILTIN CARET CASES CHOOSE CLOSE COLUMN COMMA DIFFERENTIAL END FRAC FUNCTION
 %declare INTEGRAL LEFT LOGIC NAME NUMBER OPEN OTHERWISE OVER POSITIVE_PART RELATION RIGHT ROW SIGN
 %declare SQRT TIMES UNDER
 """
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
-_LONE_SYMBOL = re.compile(
-    r"(?:\s*[_^]\s*(?:\{(?:[^{}]|\{[^{}]*\})*\}|\\[A-Za-z]+|\S)|')*\s*(?P<brackets>(?:\\left)?(?:[(\[]|\\\{)[^()\[\]]*(?:[)\]]|\\\}))?[\s&]*"
-)
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,7 @@ class _Piece:
     position: int
     kind: str = ""
     parts: tuple["_Piece", ...] = ()
+    only_if: tuple[str, ...] = ()
 
     def bound(self, binding: int) -> str:
         if self.kind == "list":
@@ -76,8 +78,14 @@ class _Piece:
 def _made(text: str, binding: int, position: int | None, *pieces: _Piece, kind: str = "") -> _Piece:
     if len(text) > limits.LONGEST_EXPRESSION:
         raise Misread(position or 0, "the expression is too long")
+    names = frozenset[str]().union(*(piece.names for piece in pieces))
     return _Piece(
-        text, binding, frozenset().union(*(piece.names for piece in pieces)), position or 0, kind
+        text,
+        binding,
+        names,
+        position or 0,
+        kind,
+        only_if=tuple(x for piece in pieces for x in piece.only_if),
     )
 
 
@@ -193,10 +201,26 @@ class _Translator(Transformer[Token, _Piece]):
         return _bound("integral", integrand, self.name([variable]), low, high, mark.start_pos)
 
     def bounds(self, parts: list[Any]) -> tuple[_Piece, ...]:
-        _, _, index, relation, low, _, *upper = parts
-        if (relation, bool(upper)) not in (("==", True), (">=", False)):
-            raise Misread(index.start_pos, "write the bounds as _{k=0}^{n}, or as _{k \\ge 0}")
-        return self.name([index]), low, upper[1] if upper else _made("inf", _ATOM, 0)
+        """The index, its ends, and for i + j = N the other indices."""
+        given = [
+            x if isinstance(x, _Piece) else self.name([x])
+            for x in parts
+            if isinstance(x, _Piece) or x.type == "NAME"
+        ]
+        (where, *upper), endless, zero = given, _made("inf", _ATOM, 0), _made("0", _ATOM, 0)
+        sides, signs = where.parts or (where,), where.kind.split()[1:]
+        if signs == ["<=", "<="] and not upper:
+            sides, signs, upper = sides[1::-1], ["=="], list(sides[2:])
+        letters = sides[0].text.split(" + ")
+        if all(letter.isidentifier() for letter in letters):
+            first, *others = (_Piece(x, _ATOM, frozenset([x]), where.position) for x in letters)
+            if not others and (signs, bool(upper)) in ((["=="], True), ([">="], False)):
+                return first, sides[1], upper[0] if upper else endless
+            if not (others or signs or upper):
+                return replace(first, kind="all states"), zero, endless
+            if others and signs == ["=="] and not upper:
+                return first, zero, sides[1], *others
+        raise Misread(where.position, "write the bounds as _{k=0}^{n}, or as _{k \\ge 0}")
 
     def big(self, parts: list[Any]) -> _Piece:
         return _Piece(str(parts[0]), _ATOM, frozenset(), parts[0].start_pos, "big", parts[1])
@@ -223,20 +247,44 @@ class _Translator(Transformer[Token, _Piece]):
         text = " ".join(
             part.bound(_SUM) if isinstance(part, _Piece) else str(part) for part in parts
         )
-        return _made(text, _SUM, parts[0].position, *parts[::2])
+        whole = _made(text, _SUM, parts[0].position, *parts[::2])
+        return replace(whole, kind=" ".join(["comparison", *parts[1::2]]), parts=tuple(parts[::2]))
 
     condition = comparison
+
+    def listed(self, parts: list[Any]) -> _Piece:
+        index, low, *high = parts[::2]
+        return self.comparison([low, "<=", index, "<=", *high] if high else [index, ">=", low])
+
+    def event(self, parts: list[Any]) -> _Piece:
+        return next(part for part in parts if isinstance(part, _Piece))
+
+    def indicator(self, parts: list[Any]) -> _Piece:
+        return _made(f"(1 if {parts[-1].text} else 0)", _ATOM, parts[0].start_pos, parts[-1])
+
+    def chance(self, parts: list[Any]) -> _Piece:
+        return _called(parts[0], parts[0].start_pos, parts[2])
+
+    def bessel(self, parts: list[Any]) -> _Piece:
+        return _called(parts[0], parts[0].start_pos, parts[2], parts[4])
 
     def case(self, parts: list[Any]) -> tuple[_Piece, _Piece | None]:
         return parts[0], parts[2] if isinstance(parts[2], _Piece) else None
 
     def cases(self, parts: list[Any]) -> _Piece:
         *earlier, (last, condition) = rows = [part for part in parts if isinstance(part, tuple)]
-        if condition is not None or any(when is None for _, when in earlier):
-            raise Misread(last.position, "the last case, and only that, must be \\text{otherwise}")
+        if any(when is None for _, when in earlier):
+            raise Misread(last.position, "only the last case may be \\text{otherwise}")
         guarded = (f"{value.bound(_SUM)} if {when.text} else " for value, when in earlier)
         text = "".join(guarded) + last.bound(_SUM)
-        return _made(f"({text})", _ATOM, parts[0].start_pos, *(x for row in rows for x in row if x))
+        whole = _made(
+            f"({text})", _ATOM, parts[0].start_pos, *(x for row in rows for x in row if x)
+        )
+        # With no "otherwise", nothing is claimed where no case applies.
+        covered = (
+            [" or ".join(f"({when.text})" for _, when in rows)] if condition is not None else []
+        )
+        return replace(whole, only_if=(*whole.only_if, *covered))
 
     def several(self, parts: list[Any]) -> _Piece:
         whole = _made("", _SUM, parts[0].position, *parts[::2], kind="list")
@@ -269,13 +317,27 @@ def _product(factors: list[tuple[str, _Piece]]) -> _Piece:
         sign, operator = factors[place]
         if operator.kind == "big":
             body, later = _scope(operator, factors[place + 1 :])
-            index, low, high = operator.parts
-            factors = [
-                *factors[:place],
-                (sign, _bound(operator.text, _joined(body), index, low, high, operator.position)),
-                *later,
-            ]
+            factors = [*factors[:place], (sign, _ranged(operator, _joined(body))), *later]
     return _joined(factors)
+
+
+def _ranged(operator: _Piece, body: _Piece) -> _Piece:
+    index, low, high, *others = operator.parts
+    if index.kind == "all states" and not re.search(rf"\bP\([^()]*\b{index.text}\b", body.text):
+        raise Misread(operator.position, "a sum needs its bounds, as in \\sum_{k=0}^{n}")
+    # In i + j + k = N, each index takes from what those before it have left, and the last takes it all.
+    for place in reversed(range(len(others))):
+        used = "".join(f" - {x.text}" for x in (index, *others[:place]))
+        left = _made(high.bound(_SUM) + used, _SUM, high.position, high, index, *others[:place])
+        body = _bound(
+            operator.text,
+            body,
+            others[place],
+            left if place == len(others) - 1 else low,
+            left,
+            operator.position,
+        )
+    return _bound(operator.text, body, index, low, high, operator.position)
 
 
 def _scope(
@@ -283,8 +345,8 @@ def _scope(
 ) -> tuple[list[tuple[str, _Piece]], list[tuple[str, _Piece]]]:
     if not following or following[0][0]:
         raise Misread(operator.position, f"nothing follows this {operator.text}")
-    (index,) = operator.parts[0].names
-    last = max((i for i, (_, piece) in enumerate(following) if index in piece.names), default=0)
+    indices = {x.text for x in (operator.parts[0], *operator.parts[3:])}
+    last = max((i for i, (_, piece) in enumerate(following) if indices & piece.names), default=0)
     body, later = following[: last + 1], following[last + 1 :]
     # A constant may be taken out of a sum, so only a product needs to know where it ends.
     if operator.text == "product" and later and later[0][1].kind != "closed big":
@@ -328,7 +390,10 @@ def _parser() -> Lark:
     )
 
 
-def _translated(text: str, start: int, end: int, names: Mapping[str, Any]) -> str:
+def translated(
+    text: str, start: int, end: int, names: Mapping[str, Any]
+) -> tuple[str, tuple[str, ...]]:
+    """That part of the text in the plain syntax, and the conditions outside which it says nothing."""
     parser: Any = _parser().parse_interactive("")
     last = None
     try:
@@ -338,7 +403,7 @@ def _translated(text: str, start: int, end: int, names: Mapping[str, Any]) -> st
         found: Any = parser.feed_eof(last)
     except UnexpectedToken as error:
         raise _unexpected(error.token, last, start) from None
-    return found.bound(_SUM)
+    return found.bound(_SUM), found.only_if
 
 
 def _unexpected(token: Token, last: Token | None, start: int) -> Misread:
@@ -358,45 +423,3 @@ def _unexpected(token: Token, last: Token | None, start: int) -> Misread:
         else ""
     )
     return Misread(token.start_pos or 0, f"this cannot stand here{hint}")
-
-
-def _names_the_result(
-    text: str, start: int, end: int, names: Mapping[str, Any], measure: str, others: set[str]
-) -> bool:
-    """Whether a left-hand side is only the author's symbol for what is claimed."""
-    start += len(text[start:end]) - len(text[start:end].lstrip())
-    if (head := base(text, start)) is None or (
-        rest := _LONE_SYMBOL.fullmatch(text, head[1], end)
-    ) is None:
-        return False
-    try:
-        found = Vocabulary(names, set()).at(text[:end], start)
-    except Misread:
-        return True
-    assert found is not None
-    is_alone = bool(found.arity) or not text[found.end : end].strip(" &\n")
-    if is_alone and found.name in others - {measure}:
-        raise Misread(
-            start, f"the left-hand side is {found.name}, but the claim is about {measure}"
-        )
-    return is_alone or (found.name in others and "^" not in rest[0] and not rest["brackets"])
-
-
-def from_latex(
-    source: str, names: Mapping[str, Any], measure: str = "", measures: set[str] | None = None
-) -> list[str]:
-    """The formula in the plain syntax; or the formulas, if it is a chain of equalities.
-
-    ``measure`` is what the formula is for, and ``measures`` are all that the model has.
-    """
-    try:
-        text = trimmed(source)
-        parts = sides(text)
-        if len(parts) > 1 and (
-            not text[slice(*parts[0])].strip(" &\n")
-            or _names_the_result(text, *parts[0], names, measure, measures or set())
-        ):
-            del parts[0]
-        return [_translated(text, start, end, names) for start, end in parts]
-    except Misread as misread:
-        raise misread.within(source) from None
