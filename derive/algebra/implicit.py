@@ -6,7 +6,9 @@ from typing import Any
 import sympy as sp
 
 from derive.algebra.expressions import Binder, rewrite
+from derive.algebra.facts import Facts
 from derive.algebra.polynomials import Stuck, coefficients, normal, numerator_and_denominator
+from derive.algebra.signs import NEGATIVE, POSITIVE
 from derive.algebra.telescoping import value
 from derive.algebra.tidy import factored
 from numeric.certain.scalars import Number, as_integer
@@ -30,13 +32,13 @@ class Root(Binder):
             lambda z: value_of(equation, {self.variable: z}), value_of(low), end
         )
 
-    def written_out(self) -> sp.Expr:
-        """In radicals, if at most a quadratic is left once the roots at the ends are removed.
+    def written_out(self, facts: Facts | None = None) -> sp.Expr:
+        """In radicals, if at most a quadratic is left once a root at the lower end is removed.
 
-        The methods ask only for the largest root, or for the smallest positive one of several.
+        The sign at either end tells the branch, wherever the function does change sign.
         """
         equation, low, high = self.operands
-        z = self.variable
+        z, facts = self.variable, facts or Facts()
         parts = coefficients(sp.numer(sp.together(equation)), z)
         while parts is not None and len(parts) > 2 and normal(value(parts, low)) == 0:
             parts = coefficients(value(parts, z) / (z - low), z)
@@ -44,13 +46,19 @@ class Root(Binder):
             return self
         if len(parts) == 2:
             return factored(-parts[0] / parts[1])
-        constant, slope, curve = (
-            (-part for part in parts) if parts[2].could_extract_minus_sign() else parts
+        constant, slope, curve = parts = (
+            [-x for x in parts] if facts.signs(parts[2]) == NEGATIVE else parts
         )
-        radical = sp.sqrt(normal(slope**2 - 4 * constant * curve))
-        if not curve.is_positive:
+        at_low = facts.signs(value(parts, low))
+        at_high = POSITIVE if high is sp.oo else facts.signs(value(parts, high))
+        is_larger, is_smaller = (
+            at_high == POSITIVE or at_low == NEGATIVE,
+            at_high == NEGATIVE or at_low == POSITIVE,
+        )
+        if facts.signs(curve) != POSITIVE or is_larger == is_smaller:
             return self
-        return (factored(-slope) + (radical if high is sp.oo else -radical)) / factored(2 * curve)
+        radical = sp.sqrt(normal(slope**2 - 4 * constant * curve))
+        return (factored(-slope) + (radical if is_larger else -radical)) / factored(2 * curve)
 
 
 class Coefficient(Binder):

@@ -1,41 +1,68 @@
 """Chooses the method for a chain, and for each of its measures: the first with no objection."""
 
+from dataclasses import replace
+
 import sympy as sp
 
 from derive.base.errors import DomainError, InputError
 from derive.domains.domain import Domain
+from derive.domains.parameters import Parameter
+from derive.formulas.quantity import Quantity
 from derive.methods.birth_death.method import BirthDeathMethod
 from derive.methods.finite_chain.method import Elimination
 from derive.methods.generating_function.method import GeneratingFunctionMethod
+from derive.methods.levels.method import PartialGeneratingFunctions
 from derive.methods.method import Method, Structure
+from derive.methods.truncation.method import MatrixGeometricMethod, Truncation
 
 METHODS: tuple[type[Method], ...] = (
     BirthDeathMethod,
     GeneratingFunctionMethod,
     Elimination,
+    PartialGeneratingFunctions,
+    MatrixGeometricMethod,
+    Truncation,
 )
 
 
 class Choice:
     def __init__(self, structure: Structure, domain: Domain) -> None:
+        self._structure, self._domain = structure, domain
         self._methods = [kind(structure, domain) for kind in METHODS]
 
-    def method(self, of: sp.Expr | None = None) -> Method:
-        """For the chain itself, or for the stationary mean of a function of its state."""
+    def _chosen(self, of: sp.Expr | None) -> tuple[Method, dict[str, InputError]]:
+        """The method, and what those before it objected."""
         objections: dict[str, InputError] = {}
         for method in self._methods:
             objection = method.objection or (None if of is None else method.objection_to(of))
             if objection is None:
-                return method
+                return method, objections
             objections[method.name] = objection
-        raise _refusal(objections)
+        is_about_values = any(isinstance(error, DomainError) for error in objections.values())
+        raise (DomainError if is_about_values else InputError)(
+            f"no method applies. {_reasons(objections)}"
+        )
+
+    def method(self) -> Method:
+        """For the chain itself."""
+        return self._chosen(None)[0]
+
+    def mean(
+        self, symbol: sp.Symbol, meaning: str, of: sp.Expr, more: tuple[Parameter, ...] = ()
+    ) -> Quantity:
+        """The stationary mean of a function of the state, perhaps in ``more`` parameters."""
+        if more and self.method().sums_over_its_law:
+            raise InputError("the method takes no new parameter")
+        choice = Choice(self._structure, self._domain.extended(more)) if more else self
+        method, objections = choice._chosen(of)  # noqa: SLF001
+        found = method.mean(symbol, meaning, of)
+        if not method.gives_only_numbers:
+            return found
+        return replace(found, no_formula=f"{found.no_formula}. {_reasons(objections)}".strip(". "))
 
 
-def _refusal(objections: dict[str, InputError]) -> InputError:
+def _reasons(objections: dict[str, InputError]) -> str:
     by_reason: dict[str, list[str]] = {}
     for name, objection in objections.items():
         by_reason.setdefault(str(objection), []).append(name)
-    reasons = (f"For {' and '.join(names)}, {reason}" for reason, names in by_reason.items())
-    is_about_values = any(isinstance(error, DomainError) for error in objections.values())
-    kind = DomainError if is_about_values else InputError
-    return kind(". ".join(["no method applies", *reasons]))
+    return ". ".join(f"For {' and '.join(names)}, {reason}" for reason, names in by_reason.items())

@@ -8,17 +8,21 @@ from typing import Any
 import sympy as sp
 
 from derive.algebra.expressions import substitute
+from derive.base.errors import DomainError
 from derive.chains.choice import Choice
-from derive.chains.reading import read_chain
+from derive.chains.model_file import FURTHER_PARTS
+from derive.chains.reading import Parts, read_chain
 from derive.domains.domain import Domain
 from derive.domains.given import Given
-from derive.domains.parameters import Parameter, Value, measure
+from derive.domains.parameters import Condition, Parameter, Value, measure
+from derive.equality.comparison import is_empty
 from derive.formulas.binding import bind
 from derive.formulas.instance import Blueprint
 from derive.formulas.model import Model
 from derive.formulas.quantity import Measure
 from derive.methods.definitions import defined
 from derive.methods.method import Method, Structure
+from derive.notation.printer import Written
 from numeric.doubles.bridge import is_vectorizable, lambdified
 from numeric.simulation import engine
 
@@ -26,8 +30,9 @@ _STATES_TRIED_IN_CLAIMS = 150
 
 
 class MarkovChain(Model):
-    """A continuous-time Markov chain, from the same parts as a model file has.
+    """A Markov chain, from the same parts as a model file has.
 
+    ``let``, ``assume`` and ``time`` go by keyword; or if a parameter has that name, in ``further``.
     ``method`` says which method its structure has chosen.
 
     >>> up = {"when": "i < 2", "rate": "lam", "to": {"i": "i + 1"}}
@@ -44,15 +49,24 @@ class MarkovChain(Model):
         measures: Mapping[str, Value] | None = None,
         start: Mapping[str, Value] | None = None,
         name: str = "Markov chain",
+        further: Mapping[str, Value] | None = None,
         /,
         **values: Value,
     ) -> None:
-        self._parts = (state, transitions, parameters, measures, start, name)
+        keys = (key for key in FURTHER_PARTS if key in values and key not in parameters)
+        further = {key: values.pop(key) for key in keys} if further is None else further
+        self._parts = (state, transitions, parameters, measures, start, name, further)
         self.name = name
-        self._read = read = read_chain(state, transitions, parameters, measures or {}, start or {})
+        self._read = read = read_chain(
+            Parts(state, transitions, parameters, measures or {}, start or {}, **further)
+        )
         tried = max(2, round(_STATES_TRIED_IN_CLAIMS ** (1 / len(read.definition.variables))))
         self._parameters = tuple(Parameter(x, largest_tried=tried) for x in read.parameters)
-        names = frozenset({*(x.name for x in read.parameters), *read.means, *read.derived})
+        self._conditions = _assumptions(self._parameters, read.assumed)
+        self._named = read.definition.constants | read.named
+        names = frozenset(
+            {*(x.name for x in read.parameters), *read.means, *read.derived, *self._named}
+        )
         self._structure = Structure(read.definition, read.means, names)
         self._start(values)
         self.method = self._instance.blueprint.method
@@ -61,7 +75,7 @@ class MarkovChain(Model):
         return partial(MarkovChain, *self._parts, **self._instance.values), ()
 
     def _blueprint(self, values: Mapping[str, Value]) -> Blueprint:
-        choice = Choice(self._structure, bind(Domain(self._parameters), values))
+        choice = Choice(self._structure, bind(Domain(self._parameters, self._conditions), values))
         method = choice.method()
         own = [_mean(choice, name, of) for name, of in self._read.means.items()]
         own += [
@@ -77,7 +91,7 @@ class MarkovChain(Model):
             self.name,
             method.name,
             self._parameters,
-            (),
+            self._conditions,
             (*own, *standard),
             lambda _: method.solution,
             partial(self._rules_by, method),
@@ -85,9 +99,9 @@ class MarkovChain(Model):
             method_was_chosen=True,
             is_shaped_by_values=method.is_shaped_by_values,
             state=self._read.definition.symbols,
-            average=lambda _, symbol, of, more: (method if more else choice.method(of)).other_mean(
-                symbol, of, more
-            ),
+            average=lambda _, symbol, of, more: choice.mean(symbol, "stationary mean", of, more),
+            chain=self._read.definition,
+            named=self._named,
         )
 
     def _rules_by(self, method: Method, given: Given) -> engine.Rules:
@@ -104,6 +118,21 @@ class MarkovChain(Model):
         return engine.Observed(rules, statistics)
 
 
+def _assumptions(
+    parameters: tuple[Parameter, ...], assumed: list[sp.Basic]
+) -> tuple[Condition, ...]:
+    parts = (
+        part for condition in assumed for part in sp.And.make_args(condition) if part != sp.true
+    )
+    found = tuple(Condition(part, label="the assumption", is_assumed=True) for part in parts)
+    if found and (any(x.holds == sp.false for x in found) or is_empty(Domain(parameters, found))):
+        raise DomainError("assume: no values of the parameters meet these conditions")
+    return found
+
+
 def _mean(choice: Choice, name: str, of: sp.Expr) -> Measure:
-    symbol, meaning = measure(name), f"stationary mean called {name}"
-    return Measure(symbol, meaning, lambda *_: choice.method(of).mean(symbol, meaning, of))
+    """One whose name is an expression is only a part of another measure."""
+    is_own = name.isidentifier()
+    symbol = measure(name) if is_own else Written(name, real=True)
+    meaning = f"stationary mean called {name}" if is_own else "stationary mean"
+    return Measure(symbol, meaning, lambda *_: choice.mean(symbol, meaning, of), is_own, of)

@@ -11,7 +11,8 @@ from derive.formulas.model import Model
 from derive.models import named_model
 
 FORMAT_VERSION = 1
-_KEYS = ("format", "name", "parameters", "state", "start", "transition", "measures")
+FURTHER_PARTS = ("let", "assume", "time")
+_KEYS = ("format", "name", "parameters", "state", "start", "transition", "measures", *FURTHER_PARTS)
 
 
 def model_path(name: object) -> Path | None:
@@ -56,5 +57,6 @@ def model(name: str | os.PathLike[str], /, **parameters: Value) -> Model:
             entries.get("measures"),
             entries.get("start"),
             line_at(entries, "name") or path.stem,
+            {key: entries[key] for key in FURTHER_PARTS if key in entries},
             **parameters,
         )

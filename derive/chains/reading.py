@@ -1,7 +1,7 @@
 """Reads the parts of a chain's definition into expressions."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import sympy as sp
@@ -11,12 +11,28 @@ from derive.base.errors import InputError, located, quoted, unknown
 from derive.chains.own import measure_name
 from derive.domains import parameters as kinds
 from derive.domains.parameters import Value
+from derive.formulas.averages import averaging, mean_symbol
 from derive.methods.transitions import Definition, Transition, Variable
 from derive.notation.names import canonical
 from derive.notation.reader import read_any, read_condition, read_expression
 
 MOST_VARIABLES, MOST_TRANSITIONS, MOST_NAMES = 30, 1_000, 500
-_TRANSITION_KEYS = ("when", "rate", "to")
+_TIMES = ("continuous", "discrete")
+_ENDLESS = ("inf", "oo", "∞", "infinity")
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A chain as it is given. docs/model-files.md says what each part holds."""
+
+    state: Mapping[str, Value]
+    transitions: Sequence[Mapping[str, Value]]
+    parameters: Sequence[str]
+    measures: Mapping[str, Value]
+    start: Mapping[str, Value]
+    let: Mapping[str, Value] = field(default_factory=dict)
+    assume: Value = ()
+    time: str = _TIMES[0]
 
 
 @dataclass(frozen=True)
@@ -27,6 +43,8 @@ class ReadChain:
     parameters: list[sp.Symbol]
     means: dict[str, sp.Expr]
     derived: dict[str, sp.Expr]
+    named: dict[str, sp.Basic]
+    assumed: list[sp.Basic]
 
 
 def _table(value: Any, what: str) -> Mapping[str, Any]:
@@ -52,13 +70,28 @@ def _names(spellings: Iterable[Any]) -> list[str]:
 _KEYWORDS = ("if", "else", "and", "or", "not", "inf", "oo")
 
 
-def read_chain(
-    state: Mapping[str, Value],
-    transitions: Sequence[Mapping[str, Value]],
-    parameters: Sequence[str],
-    measures: Mapping[str, Value],
-    start: Mapping[str, Value],
-) -> ReadChain:
+def _labels(parts: Parts, parameters: list[str]) -> dict[str, list[str]]:
+    """By variable. A list that holds a parameter or inf is a range."""
+
+    def is_label(item: Any) -> bool:
+        is_name = isinstance(item, str) and item.strip().isidentifier()
+        return (
+            is_name
+            and canonical(item.strip()) not in parameters
+            and item.strip().lower() not in _ENDLESS
+        )
+
+    return {
+        canonical(name): _names(item.strip() for item in span)
+        for name, span in parts.state.items()
+        if isinstance(span, list | tuple) and span and all(map(is_label, span))
+    }
+
+
+def read_chain(parts: Parts) -> ReadChain:
+    state, transitions, parameters = parts.state, parts.transitions, parts.parameters
+    if str(parts.time).lower() not in _TIMES:
+        raise unknown("time", str(parts.time), _TIMES)
     if not isinstance(parameters, list | tuple):
         raise InputError('the parameters must be a list of names, such as ["lam", "mu"]')
     if not isinstance(transitions, list | tuple) or not 1 <= len(transitions) <= MOST_TRANSITIONS:
@@ -68,7 +101,10 @@ def read_chain(
             f'the state needs from 1 to {MOST_VARIABLES} variables, such as n = "0..K"'
         )
     declared, variables = _names(parameters), _names(state)
-    everything = [*declared, *variables, *_names(_table(measures, "the measures")), "P"]
+    labels = _labels(parts, declared)
+    codes = dict.fromkeys(label for own in labels.values() for label in own)
+    defined = _names([*_table(parts.measures, "the measures"), *_table(parts.let, "[let]")])
+    everything = [*declared, *variables, *codes, *defined, "P"]
     if len(everything) > MOST_NAMES:
         raise InputError(f"a chain may have at most {MOST_NAMES} names")
     if twice := next((name for name in everything if everything.count(name) > 1), None):
@@ -84,9 +120,7 @@ def read_chain(
             name: sp.Symbol(name, integer=True) if name in signed else kinds.whole(name)
             for name in variables
         }
-        return _Reading(symbols, own).chain(
-            state, transitions, measures, _table(start, "the start")
-        )
+        return _Reading(parts, symbols, own, labels).chain()
 
     first = attempt(set(), set(variables))
     signed = {v.symbol.name for v in first.definition.variables if not v.low.is_nonnegative}
@@ -112,12 +146,44 @@ def _counts(chain: ReadChain) -> set[str]:
 
 
 class _Reading:
-    def __init__(self, parameters: dict[str, sp.Symbol], variables: dict[str, sp.Symbol]) -> None:
-        self._parameters, self._variables, self._names = (
-            parameters,
-            variables,
-            parameters | variables,
-        )
+    def __init__(
+        self,
+        parts: Parts,
+        parameters: dict[str, sp.Symbol],
+        variables: dict[str, sp.Symbol],
+        labels: dict[str, list[str]],
+    ) -> None:
+        self._parts, self._parameters, self._variables = parts, parameters, variables
+        self._is_discrete = parts.time.lower() == "discrete"
+        every = dict.fromkeys(label for own in labels.values() for label in own)
+        self._codes = {label: sp.Integer(code) for code, label in enumerate(every)}
+        self._labels = {
+            x: {self._codes[label]: label for label in own} for x, own in labels.items()
+        }
+        self._names: dict[str, Any] = parameters | variables | self._codes
+        self._named: dict[str, sp.Basic] = {}
+        for name, source in parts.let.items():
+            with located(f"[let] {name}"):
+                value = self._checked(read_any(source, self._names))
+                value = value if is_condition(value) else read_expression(value, self._names)
+            self._names[canonical(name)] = self._named[canonical(name)] = value
+
+    @property
+    def _constants(self) -> dict[str, Any]:
+        state = self._variables.values()
+        return {name: x for name, x in self._names.items() if not x.has(*state)}
+
+    def _require_label(self, name: str, value: sp.Expr) -> None:
+        own = self._labels.get(name, {})
+        if own and value.is_Integer and value not in own:
+            spelling = next((x for x, code in self._codes.items() if code == value), str(value))
+            raise unknown(f"value of {name}", spelling, own.values())
+
+    def _checked(self, expr: Any) -> Any:
+        for node in expr.atoms(sp.Eq, sp.Ne) if isinstance(expr, sp.Basic) else ():
+            for variable, value in (node.args, node.args[::-1]):
+                self._require_label(getattr(variable, "name", ""), value)
+        return expr
 
     def _by_variable(self, entries: Mapping[str, Value]) -> dict[str, Value]:
         found = {canonical(str(name)): value for name, value in entries.items()}
@@ -126,78 +192,96 @@ class _Reading:
         return found
 
     def _variable(self, name: str, span: Value, start: Value) -> Variable:
+        if own := self._labels.get(name):
+            first = next(iter(own)) if start is None else read_expression(start, self._codes)
+            self._require_label(name, first)
+            labels = tuple((int(code), label) for code, label in own.items())
+            return Variable(self._variables[name], min(own), max(own), first, labels)
         ends = (
             span.replace("…", "..").replace("...", "..").split("..")
             if isinstance(span, str)
             else span
         )
         if not isinstance(ends, list | tuple) or len(ends) != 2:
-            raise InputError('expected a range such as "0..K" or "0..inf"')
-        low = read_expression(ends[0], self._parameters)
-        endless = str(ends[1]).strip().lower() in ("inf", "oo", "∞", "infinity")
-        high = sp.oo if endless else read_expression(ends[1], self._parameters)
+            raise InputError('expected a range such as "0..K" or "0..inf", or a list of new names')
+        low = read_expression(ends[0], self._constants)
+        endless = str(ends[1]).strip().lower() in _ENDLESS
+        high = sp.oo if endless else read_expression(ends[1], self._constants)
         if (
             any(end.is_Rational and not end.is_Integer for end in (low, high))
             or (high - low).is_negative
         ):
             raise InputError("a range runs upwards, between whole numbers")
-        first = low if start is None else read_expression(start, self._parameters)
+        first = low if start is None else read_expression(start, self._constants)
         return Variable(self._variables[name], low, high, first)
 
     def _transition(self, source: Any) -> Transition:
         entries = {str(key).lower(): value for key, value in _table(source, "a transition").items()}
-        if wrong := entries.keys() - _TRANSITION_KEYS:
-            raise unknown("key", min(wrong), _TRANSITION_KEYS)
-        if absent := {"rate", "to"} - entries.keys():
+        speed, other = ("chance", "rate") if self._is_discrete else ("rate", "chance")
+        if other in entries:
+            hint = "write chance" if self._is_discrete else 'put time = "discrete" at the top'
+            raise InputError(f"in {self._parts.time.lower()} time it has no {other}; {hint}")
+        if wrong := entries.keys() - (keys := ("name", "when", speed, "to")):
+            raise unknown("key", min(wrong), keys)
+        if absent := {speed, "to"} - entries.keys():
             raise InputError(f"it needs the key {min(absent)}")
         with located("when"):
-            when = (
-                sp.true
-                if entries.get("when", True) is True
-                else read_condition(entries["when"], self._names)
-            )
-        with located("rate"):
-            rate = read_expression(entries["rate"], self._names)
+            when = entries.get("when", True)
+            when = sp.true if when is True else self._checked(read_condition(when, self._names))
+        with located(speed):
+            rate = self._checked(read_expression(entries[speed], self._names))
         with located("to"):
             changes = self._by_variable(_table(entries["to"], "it"))
             to = tuple(
                 read_expression(changes.get(name, name), self._names) for name in self._variables
             )
-        return Transition(when, rate, to)
+            for name, value in zip(self._variables, to, strict=True):
+                self._require_label(name, self._checked(value))
+        with located("name"):
+            return Transition(
+                when, rate, to, *_names([entries["name"]] if "name" in entries else [])
+            )
 
-    def chain(
-        self,
-        state: Mapping[str, Value],
-        transitions: Sequence[Any],
-        measures: Mapping[str, Value],
-        start: Mapping[str, Value],
-    ) -> ReadChain:
+    def _definition(self) -> Definition:
         with located("start"):
-            firsts = self._by_variable(start)
+            firsts = self._by_variable(_table(self._parts.start, "it"))
         variables, moves = [], []
-        means: dict[str, sp.Expr] = {}
-        derived: dict[str, sp.Expr] = {}
-        for name, span in zip(self._variables, state.values(), strict=True):
+        for name, span in zip(self._variables, self._parts.state.values(), strict=True):
             with located(f"variable {name}"):
                 variables.append(self._variable(name, span, firsts.get(name)))
-        for number, source in enumerate(transitions, start=1):
+        for number, source in enumerate(self._parts.transitions, start=1):
             with located(f"transition {number}"):
                 moves.append(self._transition(source))
-        for spelling, source in measures.items():
+        if self._is_discrete:
+            left_over = 1 - sp.Add(*(move.effective_rate for move in moves))
+            moves.append(Transition(sp.true, left_over, tuple(self._variables.values())))
+        return Definition(tuple(variables), tuple(moves), self._is_discrete)
+
+    def chain(self) -> ReadChain:
+        definition, state = self._definition(), self._variables.values()
+        means: dict[str, sp.Expr] = {}
+        derived: dict[str, sp.Expr] = {}
+        unnamed: dict[sp.Symbol, sp.Expr] = {}
+
+        def stand_in(of: sp.Expr) -> sp.Symbol:
+            unnamed[symbol := mean_symbol(definition.labelled(of))] = of
+            return symbol
+
+        functions = averaging(stand_in, lambda _: {}, definition.rate_of)
+        for spelling, source in self._parts.measures.items():
             earlier = {name: kinds.measure(name) for name in (*means, *derived)}
             with located(f"measure {spelling}"):
-                value = read_any(source, self._names | earlier)
-                value = read_expression(
-                    indicator(value) if is_condition(value) else value, self._names | earlier
-                )
-                if (uses_others := value.has(*earlier.values())) and value.has(
-                    *self._variables.values()
-                ):
+                value = self._checked(read_any(source, functions | self._names | earlier))
+                value = indicator(value) if is_condition(value) else value
+                value = read_expression(value, self._names | earlier | {x.name: x for x in unnamed})
+                value = unnamed.get(value, value)
+                if (uses_others := value.has(*earlier.values(), *unnamed)) and value.has(*state):
                     raise InputError("it may use the state or earlier measures, but not both")
             (derived if uses_others else means)[measure_name(spelling)] = value
-        return ReadChain(
-            Definition(tuple(variables), tuple(moves)),
-            list(self._parameters.values()),
-            means,
-            derived,
-        )
+        means |= {x.name: of for x, of in unnamed.items() if sp.Tuple(*derived.values()).has(x)}
+        with located("assume"):
+            given = self._parts.assume
+            given = given if isinstance(given, list | tuple) else [given]
+            assumed = [read_condition(source, self._constants) for source in given]
+        parameters = list(self._parameters.values())
+        return ReadChain(definition, parameters, means, derived, self._named, assumed)

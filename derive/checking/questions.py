@@ -12,7 +12,6 @@ import sympy as sp
 from derive.algebra.expressions import Computed
 from derive.algebra.obligations import Ledger
 from derive.base.errors import DomainError, InputError, located
-from derive.base.limits import DEFAULT_TIME_LIMIT
 from derive.base.timeout import within
 from derive.checking.authors import AuthorsNames
 from derive.checking.chain import Term, compare_chain
@@ -25,7 +24,7 @@ from derive.checking.verdict import Account, Context, Verdict
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Value
 from derive.domains.simplest import simplest_conditions
-from derive.equality.comparison import Comparison, compare_with_no_value, has_a_point
+from derive.equality.comparison import Comparison, compare_with_no_value, is_empty
 from derive.formulas.binding import bind
 from derive.formulas.formula import Formula
 from derive.formulas.instance import Instance
@@ -37,7 +36,6 @@ from derive.methods.martingale.model import drift_of
 from derive.notation.latex_input.claims import Claimed
 from derive.notation.plain import plain
 from derive.notation.reader import read_condition, read_expression
-from derive.proving.prover import prove_zero
 
 _SECONDS_TO_READ = 20
 _WEAKEST_FIRST = ("refuted", "undecided", "supported", "proved")
@@ -117,20 +115,11 @@ def _narrowed(result: Result, names: Names, stated: Sequence[tuple[str, sp.Basic
         Condition(part) for _, condition in stated for part in sp.And.make_args(condition)
     )
     domain = names.domain.extended(conditions=conditions)
-    if any(x == sp.false for _, x in stated) or (stated and domain.free and _is_empty(domain)):
+    if any(x == sp.false for _, x in stated) or (stated and domain.free and is_empty(domain)):
         raise DomainError(
             f"when: no admissible point meets {' and '.join(text for text, _ in stated)}"
         )
     return domain.validated()
-
-
-def _is_empty(domain: Domain) -> bool:
-    with suppress(TimeoutError):
-        return within(
-            DEFAULT_TIME_LIMIT,
-            lambda: not has_a_point(domain) and prove_zero(sp.S.One, domain.assumptions),
-        )
-    return False
 
 
 def formula_question(

@@ -134,6 +134,7 @@ class Condition:
     over: tuple[sp.Expr, sp.Expr] | None = None
     goes_without_saying: bool = False
     stated: sp.Basic | None = None
+    is_assumed: bool = False
 
     @property
     def displayed(self) -> sp.Basic:
@@ -141,13 +142,13 @@ class Condition:
 
     def latex(self) -> str:
         if self.over is None:
-            return latex(self.displayed)
+            return latex(self.displayed) + " \\text{ (assumed)}" * self.is_assumed
         states = f"n = {latex(self.over[0])}, \\dots, {latex(self.over[1])}"
         return f"{latex(self.holds)} \\ ({states})"
 
     def __str__(self) -> str:
         if self.over is None:
-            return plain(self.displayed)
+            return plain(self.displayed) + " (assumed)" * self.is_assumed
         return f"{plain(self.holds)} for n = {plain(self.over[0])}..{plain(self.over[1])}"
 
 

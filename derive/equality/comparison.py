@@ -16,11 +16,13 @@ import sympy as sp
 
 from derive.algebra.obligations import Ledger
 from derive.algebra.polynomials import Stuck
+from derive.base.limits import DEFAULT_TIME_LIMIT
 from derive.base.timeout import within
 from derive.domains.domain import Domain
 from derive.equality.points import admissible_points
 from derive.equality.proof import first_doubt, is_proved
 from derive.equality.search import AGREEING_DIGITS, UNDEFINED_VALUE, Counterexample, Search
+from derive.proving.prover import prove_zero
 from numeric.certain.digits import to_digits
 from numeric.errors import NumericError
 
@@ -98,6 +100,16 @@ def compare(
 def has_a_point(domain: Domain) -> bool:
     with suppress(Stuck):
         return next(admissible_points(domain, sp.S.One), None) is not None
+    return False
+
+
+def is_empty(domain: Domain) -> bool:
+    """True is a proof."""
+    with suppress(TimeoutError):
+        return within(
+            DEFAULT_TIME_LIMIT,
+            lambda: not has_a_point(domain) and prove_zero(sp.S.One, domain.assumptions),
+        )
     return False
 
 

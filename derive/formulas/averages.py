@@ -1,7 +1,9 @@
 """The stationary mean of any function of the state: by the model's method, or else as a sum."""
 
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import lru_cache
+from typing import Any
 
 import sympy as sp
 
@@ -24,15 +26,42 @@ from derive.notation.printer import Written
 from derive.proving.normal_form import NormalForm
 
 
+def averaging(
+    mean: Callable[[sp.Expr], sp.Expr],
+    variables: Callable[[set[str]], Mapping[str, Any]],
+    rate_of: Callable[[str], sp.Expr] | None,
+) -> dict[str, Any]:
+    """The meanings of mean, prob, flow and seen_by. Between their brackets the ``variables`` count."""
+
+    def of_state(function: sp.Expr) -> sp.Expr:
+        return mean(function)
+
+    vars(of_state).update(state=variables, arity=1)
+    if rate_of is None:
+        return {"mean": of_state, "prob": of_state}
+
+    def flow(name: str) -> sp.Expr:
+        return mean(rate_of(name))
+
+    def seen_by(name: str, function: sp.Expr) -> sp.Expr:
+        return mean(rate_of(name) * function) / flow(name)
+
+    for arity, meaning in enumerate((flow, seen_by), start=1):
+        vars(meaning).update(state=variables, arity=arity, names_a_transition=True)
+    return {"mean": of_state, "prob": of_state, "flow": flow, "seen_by": seen_by}
+
+
+def mean_symbol(of: sp.Expr) -> sp.Symbol:
+    is_event = isinstance(of, sp.Piecewise) and [value for value, _ in of.args] == [1, 0]
+    return Written(f"prob({plain(of.args[0][1])})" if is_event else f"mean({plain(of)})", real=True)
+
+
 @lru_cache(maxsize=64)
 def average(instance: Instance, of: sp.Expr) -> Quantity:
     """``of`` is in the blueprint's state variables, the parameters, and any new symbols."""
     blueprint, known = instance.blueprint, {p.unknown for p in instance.domain.parameters}
     more = tuple(map(Parameter, sorted(of.free_symbols - known - set(blueprint.state), key=str)))
-    is_event = isinstance(of, sp.Piecewise) and [value for value, _ in of.args] == [1, 0]
-    symbol = Written(
-        f"prob({plain(of.args[0][1])})" if is_event else f"mean({plain(of)})", real=True
-    )
+    symbol = mean_symbol(blueprint.labelled(of))
     try:
         assert blueprint.average is not None
         return blueprint.average(instance.solution, symbol, of, more)

@@ -194,7 +194,7 @@ def _numbers(result: "Result") -> list[tuple[Quantity, sp.Expr]]:
     for quantity in reversed(result.quantity.lineage):
         expr = result.placed(quantity.computable)
         if (
-            result.placed(quantity.symbol) in shown
+            result.instance.blueprint.labelled(result.placed(quantity.symbol)) in shown
             and expr.free_symbols <= result.domain.values.keys()
         ):
             with suppress(NumericError):

@@ -1,6 +1,6 @@
 """The states and rates that a state diagram shows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -19,11 +19,12 @@ _LONGEST_LINE, _START_OF_A_LINE = 12, 5
 
 @dataclass(frozen=True)
 class Diagram:
-    """``beyond`` stands for all the states that are left out."""
+    """Those ``beyond`` stand for the states that are left out. ``named`` gives the parts of a state's name."""
 
     rates: dict[tuple[State, State], sp.Expr]
     first: State = (0,)
-    beyond: State | None = None
+    beyond: frozenset[State] = frozenset()
+    named: Callable[[State], Sequence[sp.Expr]] = lambda state: list(map(sp.Integer, state))
 
 
 def line_diagram(
@@ -45,4 +46,4 @@ def line_diagram(
             if rate != 0 and target != state:
                 edge = ((state,), (target,))
                 rates[edge] = rates.get(edge, 0) + rate
-    return Diagram(rates, beyond=(end,))
+    return Diagram(rates, beyond=frozenset([(end,)]))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import sympy as sp
@@ -39,6 +39,12 @@ class Blueprint:
     # The state's variables, and the stationary mean of a function of them and of further parameters.
     state: tuple[sp.Symbol, ...] = ()
     average: Callable[[Any, sp.Symbol, sp.Expr, tuple[Parameter, ...]], Quantity] | None = None
+    # A user's own chain: its definition, and the names that it gives to values and expressions.
+    chain: Any = None
+    named: Mapping[str, sp.Basic] = field(default_factory=dict)
+
+    def labelled(self, expr: sp.Basic) -> sp.Basic:
+        return expr if self.chain is None else self.chain.labelled(expr)
 
 
 class Instance:

@@ -38,6 +38,7 @@ class _Walk:
         arguments = [child for child in tree.children if isinstance(child, Tree)]
         head = canonical(str(tree.children[0])) if tree.data == "call" else ""
         meaning = self._names.get(head)
+        arguments = arguments[hasattr(meaning, "names_a_transition") :]
         if head in _BINDERS and meaning is None and len(arguments) > 1:
             bound |= _names_in(arguments[1])
         elif hasattr(meaning, "state") and arguments:

@@ -20,6 +20,7 @@ from derive.formulas.derivation import Derivation
 from derive.formulas.instance import Instance
 from derive.formulas.quantity import Quantity
 from derive.formulas.sensitivity import sensitivity
+from derive.laws.law import is_certain
 from derive.notation.display import Equation
 from derive.notation.plain import plain
 from numeric.certain.digits import Digits, to_digits
@@ -75,6 +76,11 @@ class Result:
         return expr
 
     @property
+    def is_certain(self) -> bool:
+        """False if its digits rest on a convergence that is observed, and not proved."""
+        return is_certain(self.placed(self.quantity.computable))
+
+    @property
     def symbols(self) -> dict[str, Any]:
         laws = {p.name: p for p in self.domain.parameters if p.law is not None}
         missing = self.domain.missing(self.general)
@@ -100,6 +106,8 @@ class Result:
                 equations.append(Equation(symbol, self._displayed(quantity)))
         used = unknowns_in(sp.Tuple(*(equation.right for equation in equations)))
         moments = sorted(used & self.domain.facets, key=name_of)
+        named = self.instance.blueprint.labelled
+        equations = [Equation(named(x.left), named(x.right)) for x in equations]
         return equations + [Equation(moment, self.domain.values[moment]) for moment in moments]
 
     def _displayed(self, quantity: Quantity) -> sp.Expr:

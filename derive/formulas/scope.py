@@ -10,7 +10,7 @@ from derive.algebra.expressions import cases, name_of, substitute
 from derive.base.errors import InputError, unknown
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter
-from derive.formulas.averages import average
+from derive.formulas.averages import average, averaging
 from derive.formulas.instance import Instance
 from derive.formulas.quantity import Measure, Quantity
 from derive.notation.plain import plain
@@ -42,7 +42,9 @@ class Names:
 
     def __post_init__(self) -> None:
         if self.instance.blueprint.state:
-            self.meanings |= dict.fromkeys(("mean", "prob"), self._average())
+            self.meanings |= self._averages()
+        state, named = self.instance.blueprint.state, self.instance.blueprint.named
+        self.meanings |= {name: x for name, x in named.items() if not x.has(*state)}
         for measure in self.instance.measures.values():
             self.meanings[measure.name] = self._measure(measure)
         for parameter in (p for p in self.domain.parameters if p.law is None):
@@ -50,15 +52,21 @@ class Names:
                 _function_call(parameter) if parameter.is_function else parameter.unknown
             )
 
-    def _average(self) -> Callable[..., sp.Expr]:
-        own = self.instance.blueprint.state
+    def _averages(self) -> dict[str, Any]:
+        blueprint, own = self.instance.blueprint, self.instance.blueprint.state
         fresh = {symbol: sp.Dummy(symbol.name, **symbol.assumptions0) for symbol in own}
 
-        def variables(unknown_names: set[str]) -> dict[str, sp.Dummy]:
+        def variables(unknown_names: set[str]) -> dict[str, Any]:
             """Authors write N for the number present, and then keep n for a value of it."""
             if len(own) == 1 and "N" in unknown_names:
                 return {"N": fresh[own[0]]}
-            return {symbol.name: dummy for symbol, dummy in fresh.items()}
+            named = {
+                name: substitute(x, fresh) for name, x in blueprint.named.items() if x.has(*own)
+            }
+            return named | {symbol.name: dummy for symbol, dummy in fresh.items()}
+
+        def rate_of(name: str) -> sp.Expr:
+            return substitute(blueprint.chain.rate_of(name), fresh)
 
         def value(function: sp.Expr) -> sp.Expr:
             # A new symbol may be an index, or share its name with the state.
@@ -73,6 +81,7 @@ class Names:
             if (
                 len(own) == 1
                 and "pgf" in self.instance.measures
+                and self.instance.measures["pgf"].arguments
                 and of.is_Pow
                 and of.exp == own[0]
                 and not of.base.has(*own)
@@ -81,6 +90,7 @@ class Names:
             same = (m.symbol for m in self.instance.measures.values() if m.of == of and not apart)
             quantity = next(map(self.instance.quantity, same), None) or average(self.instance, of)
             placed = {new: old for old, new in apart.items()}
+            self._require(list(quantity.conditions), [], placed)
             result = substitute(
                 quantity.computable if self.computable else quantity.expanded, placed
             )
@@ -89,8 +99,7 @@ class Names:
             held = self.stand_in(Use(quantity, placed, of=of))
             return result if held is None else held
 
-        vars(value).update(state=variables, arity=1)
-        return value
+        return averaging(value, variables, blueprint.chain and rate_of)
 
     def _measure(self, measure: Measure) -> Callable[..., sp.Expr]:
         def value(*arguments: Any, **changes: sp.Expr) -> sp.Expr:

@@ -194,6 +194,10 @@ class Recipe(sp.AtomicExpr):
         return f"{self.label} of {self.law}" if self.law else self.label
 
 
+def is_certain(expr: sp.Basic) -> bool:
+    return all(getattr(recipe.function, "is_certain", True) for recipe in expr.atoms(Recipe))
+
+
 class LawValue(Computed):
     """Its arguments are a recipe, those of its function, and the values of the law's symbols."""
 

@@ -12,7 +12,6 @@ import sympy as sp
 from derive.base.errors import InputError
 from derive.domains.domain import Domain
 from derive.domains.given import Given
-from derive.domains.parameters import Parameter
 from derive.formulas.diagram import Diagram, line_diagram
 from derive.formulas.quantity import Measure, Quantity
 from derive.methods.one_variable import OneVariable, one_variable
@@ -31,10 +30,6 @@ class Structure:
     definition: Definition
     means: Mapping[str, sp.Expr]
     names: frozenset[str]
-
-    @cached_property
-    def unbounded(self) -> list[sp.Symbol]:
-        return [v.symbol for v in self.definition.variables if v.high is sp.oo]
 
     @cached_property
     def line(self) -> OneVariable | InputError:
@@ -63,9 +58,13 @@ class Method(ABC):
 
     name: ClassVar[str]
     is_shaped_by_values: ClassVar[bool] = False
+    gives_only_numbers: ClassVar[bool] = False
+    # Whether a mean in a new parameter is best left to a sum over P(n).
+    sums_over_its_law: ClassVar[bool] = False
 
     def __init__(self, structure: Structure, domain: Domain) -> None:
         self.structure, self.domain = structure, domain
+        self.values = {x: value for x, value in domain.values.items() if isinstance(x, sp.Symbol)}
 
     @property
     @abstractmethod
@@ -89,12 +88,6 @@ class Method(ABC):
     @abstractmethod
     def mean(self, symbol: sp.Symbol, meaning: str, of: sp.Expr) -> Quantity: ...
 
-    def other_mean(self, symbol: sp.Symbol, of: sp.Expr, more: tuple[Parameter, ...]) -> Quantity:
-        """A mean that the structure does not list, perhaps in ``more`` parameters."""
-        if more:
-            raise InputError("the method takes no new parameter")
-        return self.mean(symbol, "stationary mean", of)
-
     @abstractmethod
     def rules(self, given: Given) -> Rules:
         """For a simulation, with a statistic for each of the structure's means."""
@@ -105,6 +98,8 @@ class Method(ABC):
 
 class LineMethod(Method):
     """A method for one variable with fixed steps."""
+
+    sums_over_its_law = True
 
     @cached_property
     def objection(self) -> Objection:

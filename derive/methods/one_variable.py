@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from derive.algebra.expressions import cases, substitute
+from derive.algebra.expressions import substitute
 from derive.base.errors import InputError
 from derive.domains.parameters import Condition, n, shown
 from derive.methods.transitions import Definition
@@ -20,6 +20,7 @@ class _Move:
     size: sp.Expr
     rate: sp.Expr
     stops_at_zero: bool
+    number: int
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class OneVariable:
     symbol: sp.Symbol
     high: sp.Expr
     moves: tuple[_Move, ...]
+    # That no rate is negative, not even that of a transition which changes nothing.
+    signs: tuple[Condition, ...]
 
     def in_n(self, expr: sp.Expr) -> sp.Expr:
         return substitute(expr, {self.symbol: n})
@@ -40,19 +43,15 @@ class OneVariable:
 
     def conditions(self) -> Iterator[Condition]:
         """No rate is negative, and no step leaves the range."""
-        for number, move in enumerate(self.moves, start=1):
-            yield Condition(
-                move.rate >= 0,
-                f"transition {number} has a negative rate",
-                over=(sp.S.Zero, self.high),
-            )
+        yield from self.signs
+        for move in self.moves:
             if move.size.is_negative and not move.stops_at_zero:
                 edge = [sp.Integer(state) for state in range(-move.size)]
             else:
                 edge = [self.high] if move.size.is_positive and self.high is not sp.oo else []
             for state in edge:
                 problem = (
-                    f"transition {number} leaves the declared range: from the state "
+                    f"transition {move.number} leaves the declared range: from the state "
                     f"({self.symbol} = {shown(state)}) it leads to ({self.symbol} = {shown(state + move.size)})"
                 )
                 yield Condition(
@@ -69,9 +68,14 @@ def one_variable(definition: Definition) -> OneVariable:
         raise InputError("its range does not start at 0")
     if "n" in {symbol.name for symbol in definition.parameters}:
         raise InputError("a parameter is named n, which these methods keep for the state")
-    moves = []
+    moves, signs = [], []
     for number, move in enumerate(definition.transitions, start=1):
-        (target,) = move.to
+        (target,), rate = move.to, substitute(move.effective_rate, {variable.symbol: n})
+        signs.append(
+            Condition(rate >= 0, definition.if_negative(number), over=(sp.S.Zero, variable.high))
+        )
+        if target == variable.symbol:
+            continue
         stops = isinstance(target, sp.Max) and len(target.args) == 2 and 0 in target.args
         size = sp.expand((sp.Add(*target.args) if stops else target) - variable.symbol)
         if size.has(variable.symbol) or not size.is_integer:
@@ -81,6 +85,7 @@ def one_variable(definition: Definition) -> OneVariable:
             raise InputError(
                 f"transition {number} is not a bounded step up or down; write one down as max({variable.symbol} - B, 0)"
             )
-        rate = cases([(move.rate, move.when), (sp.S.Zero, sp.true)])
-        moves.append(_Move(size, substitute(rate, {variable.symbol: n}), stops))
-    return OneVariable(variable.symbol, variable.high, tuple(moves))
+        moves.append(_Move(size, rate, stops, number))
+    if not moves:
+        raise InputError("no transition changes the state")
+    return OneVariable(variable.symbol, variable.high, tuple(moves), tuple(signs))

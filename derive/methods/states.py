@@ -79,6 +79,18 @@ def tidied(expr: sp.Expr, loads: tuple[Load, ...]) -> sp.Expr:
     return simplest([factored(in_loads(expr, loads)), factored(expr)])
 
 
+def as_in_a_textbook(expr: sp.Expr, loads: tuple[Load, ...]) -> sp.Expr:
+    """Factored; or where that is shorter, as the plain queue's mean plus the rest."""
+    forms = [tidied(expr, loads)]
+    for load, quotient in loads:
+        if sp.count_ops(forms[0]) > 6 and forms[0].has(load, *quotient.free_symbols):
+            for plain_queue in (load / (1 - load), load**2 / (1 - load)):
+                forms.append(
+                    sp.Add(plain_queue, tidied(expr - plain_queue.subs(load, quotient), loads))
+                )
+    return simplest(forms)
+
+
 def spelling(node: sp.Basic) -> sp.Basic:
     """For a Reading: the two ways in which a derivation writes each of dp_dt(n) and P0."""
     return dp_dt(*node.args[0].args) if isinstance(node, Rate) else P0 if node == P(0) else node

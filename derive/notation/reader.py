@@ -198,9 +198,16 @@ class _Reader:
     def _of_state(
         self, name: str, state: Callable[..., Names], trees: tuple[Tree[Token], ...]
     ) -> sp.Expr:
-        """mean(...) and prob(...), within which the state's variables have a meaning."""
-        if len(trees) != 1:
-            raise InputError(f"{name} takes 1 argument")
+        """mean(...) and its like, within which the state's variables have a meaning."""
+        meaning, transition = self._names[canonical(name)], list[str]()
+        if len(trees) != meaning.arity:
+            raise InputError(f"{name} takes {meaning.arity} argument{'s' * (meaning.arity > 1)}")
+        if hasattr(meaning, "names_a_transition"):
+            if trees[0].data != "name":
+                raise InputError(f"{name} needs a transition's name first")
+            transition, trees = [canonical(str(trees[0].children[0]))], trees[1:]
+        if not trees:
+            return meaning(*transition)
         variables = state(
             {canonical(str(x.children[0])) for x in trees[0].find_data("name")} - set(self._names)
         )
@@ -213,7 +220,7 @@ class _Reader:
             if name == "prob" or is_condition(inner)
             else _expression(inner)
         )
-        return self._names[canonical(name)](function)
+        return meaning(*transition, function)
 
     def _function(self, name: str, trees: tuple[Tree[Token], ...]) -> sp.Expr:
         function, fewest, most = arithmetic.FUNCTIONS[name]
@@ -351,7 +358,7 @@ class _Reader:
 
         def match(node: sp.Basic) -> sp.Basic:
             if node.is_Symbol and node not in bound:
-                return self._name(node.name)
+                return node if self._names.get(node.name) == node else self._name(node.name)
             if isinstance(node, AppliedUndef):
                 return self._apply(node.name, list(node.args), {})
             if node.is_Float:

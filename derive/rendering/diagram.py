@@ -35,7 +35,7 @@ def tikz(diagram: Diagram) -> str:
     places = _places(sorted({state for edge in diagram.rates for state in edge} or {diagram.first}))
     names = {state: f"s{number}" for number, state in enumerate(places)}
     lines = [
-        f"\\node[{'' if state == diagram.beyond else 'state'}] ({names[state]}) at {place} "
+        f"\\node[{'' if state in diagram.beyond else 'state'}] ({names[state]}) at {place} "
         f"{{${_name(state, diagram)}$}};"
         for state, place in places.items()
     ]
@@ -50,4 +50,4 @@ def tikz(diagram: Diagram) -> str:
 
 
 def _name(state: tuple[int, ...], diagram: Diagram) -> str:
-    return "\\cdots" if state == diagram.beyond else ",".join(map(str, state))
+    return "\\cdots" if state in diagram.beyond else ",".join(map(latex, diagram.named(state)))

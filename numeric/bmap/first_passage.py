@@ -45,18 +45,18 @@ class _Doubles:
         return _Doubles(np.linalg.inv(self.array))
 
 
-def _as_array(matrix: arb_mat) -> Any:
+def as_array(matrix: arb_mat) -> Any:
     return np.array(list(map(float, matrix.entries()))).reshape(matrix.nrows(), -1)
 
 
-def _as_balls(array: Any, size: int) -> arb_mat:
+def as_balls(array: Any, size: int) -> arb_mat:
     return arb_mat(size, size, array.ravel().tolist())
 
 
 def _proposal(arrivals: Sequence[arb_mat], service: Service) -> tuple[Any, Any, Any]:
     """The solution in doubles, the matrix that turns a residual into a step, and a way upwards."""
     size = arrivals[0].nrows()
-    doubles, eye = [_Doubles(_as_array(matrix)) for matrix in arrivals], _Doubles(np.eye(size))
+    doubles, eye = [_Doubles(as_array(matrix)) for matrix in arrivals], _Doubles(np.eye(size))
     unit = np.eye(size**2)
     directions = _Doubles(unit.reshape(-1, size, size))
 
@@ -104,15 +104,15 @@ def one_slot_down(arrivals: Sequence[arb_mat], service: Service, eye: arb_mat) -
     def largest(matrix: arb_mat) -> arb:
         return max(entry.abs_upper() for entry in matrix.entries())
 
-    guess, before = _as_balls(start, size), arb("inf")
+    guess, before = as_balls(start, size), arb("inf")
     while True:
         pulled = residual(guess) + (ones - guess * ones) * ones.transpose() / size
         if not 0 < (scale := largest(pulled.mid())) < before / 2 or scale < arb(2) ** -ctx.prec:
             break
-        step = to_step @ _as_array(pulled.mid() / scale).ravel()
-        guess, before = (guess + _as_balls(step, size) * scale).mid(), scale
+        step = to_step @ as_array(pulled.mid() / scale).ravel()
+        guess, before = (guess + as_balls(step, size) * scale).mid(), scale
 
-    direction = _as_balls(upwards, size)
+    direction = as_balls(upwards, size)
     margin = 16 * (largest(residual(guess)) + arb(2) ** -ctx.prec) * largest(direction)
     upper = (guess + direction * margin).mid()
     surplus = (upper * ones - ones).entries()

@@ -118,9 +118,9 @@ def test_the_last_step_says_how_it_was_checked():
 
 
 def test_a_wrong_rate_in_the_solvers_list_is_caught(monkeypatch):
-    moves = exploration._Search.moves
+    moves = exploration.Search.moves
     monkeypatch.setattr(
-        exploration._Search,
+        exploration.Search,
         "moves",
         lambda self, state: {
             to: rate * (1 + (state == (1, 0))) for to, rate in moves(self, state).items()

@@ -1,6 +1,7 @@
 """Lists the states that a chain can reach, and finds its one closed class."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from operator import itemgetter
@@ -23,6 +24,7 @@ from numeric.errors import NumericError
 State = tuple[int, ...]
 Values = tuple[tuple[sp.Symbol, sp.Expr], ...]
 Result = TypeVar("Result")
+_FEW_STATES, _ENDLESS = 60, 2**62
 
 
 class OverStates(Generic[Result]):
@@ -84,10 +86,10 @@ class StateSpace:
         return list(dict.fromkeys(rate for row in self.rows for rate in row.values()))
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def explored(definition: Definition, values: Values) -> StateSpace:
     """``values`` holds at least the parameters that shape the chain."""
-    search = _Search(definition, dict(values))
+    search = Search(definition, dict(values))
     for position, state in enumerate(search.states):
         if position % 4096 == 4095:
             report(position, max(search.size, position + 1))
@@ -98,7 +100,7 @@ def explored(definition: Definition, values: Values) -> StateSpace:
                 f"a transition has no meaning in the state {definition.named(state)}: {error}"
             ) from None
     report(1, 1)
-    closed, *others = _closed_classes(search.rows)
+    closed, *others = closed_classes(search.rows)
     if others:
         listed = (
             _listed(definition, [search.states[i] for i in members])
@@ -113,9 +115,27 @@ def explored(definition: Definition, values: Values) -> StateSpace:
     rows = [
         {renumbered[target]: rate for target, rate in search.rows[old].items()} for old in closed
     ]
-    conditions = [Condition(rate > 0, "a rate must be positive") for rate in search.unsigned]
     states = [search.states[old] for old in closed]
-    return StateSpace(states, rows, frozenset(search.states) - frozenset(states), conditions)
+    return StateSpace(states, rows, frozenset(search.states) - frozenset(states), search.conditions)
+
+
+def stays_small(definition: Definition) -> bool:
+    """Whether a chain with an unbounded variable reaches only a few states all the same."""
+    if definition.shaping:
+        return False
+    with suppress(InputError, NumericError):
+        return len(reached(definition, _FEW_STATES)) < _FEW_STATES
+    return False
+
+
+def reached(definition: Definition, most: int) -> list[State]:
+    """The first states that the chain reaches."""
+    search = Search(definition, {})
+    for state in search.states:
+        if len(search.states) >= most:
+            break
+        search.moves(state)
+    return search.states
 
 
 def _listed(definition: Definition, states: list[State]) -> str:
@@ -123,7 +143,7 @@ def _listed(definition: Definition, states: list[State]) -> str:
     return f"{{{', '.join(map(definition.named, sorted(states)[:4]))}{more}}}"
 
 
-class _Search:
+class Search:
     def __init__(self, definition: Definition, values: Mapping[sp.Symbol, sp.Expr]) -> None:
         self._definition, symbols = definition, definition.symbols
         self._ranges, start, self.size = [], [], 1
@@ -131,6 +151,7 @@ class _Search:
             low, high, first = (
                 substitute(x, values) for x in (variable.low, variable.high, variable.start)
             )
+            high = sp.Integer(_ENDLESS) if high is sp.oo else high
             if not all(x.is_Integer for x in (low, high, first)) or not low <= first <= high:
                 raise DomainError(
                     f"{variable.symbol} starts at {shown(first)}, "
@@ -149,18 +170,22 @@ class _Search:
         ]
         self.states: list[State] = [tuple(start)]
         self.rows: list[dict[int, sp.Expr]] = []
-        self.unsigned: list[sp.Expr] = []
+        self._unsigned: dict[Condition, None] = {}
         self._positions = {self.states[0]: 0}
         self._signs: dict[sp.Expr, int] = {}
 
+    @property
+    def conditions(self) -> list[Condition]:
+        return list(self._unsigned)
+
     def _sign(self, rate: sp.Expr) -> int:
+        """2 for a rate that must be taken to be positive."""
         if rate.has(*UNDEFINED):
             raise NumericError("its rate divides by zero")
         if rate.is_number:
             return settled(lambda: sign(evaluator(rate)({})), most_bits=2_000)
-        if rate.is_positive is None and (rate := sp.expand(rate)).is_positive is None:
-            self.unsigned.append(rate)
-        return 0 if rate == 0 else -1 if rate.is_negative else 1
+        rate = sp.expand(rate) if rate.is_positive is None else rate
+        return 0 if rate == 0 else -1 if rate.is_negative else 1 if rate.is_positive else 2
 
     def moves(self, state: State) -> dict[int, sp.Expr]:
         row: dict[int, sp.Expr] = {}
@@ -169,11 +194,16 @@ class _Search:
                 continue
             if (rate := rate_at(state)) not in self._signs:
                 self._signs[rate] = self._sign(rate)
-            if self._signs[rate] < 0:
-                raise DomainError(
-                    f"transition {number} has the negative rate {shown(rate)} in the state {self._definition.named(state)}"
-                )
-            if self._signs[rate] and (target := tuple([new(state) for new in to])) != state:
+            if (found := self._signs[rate]) < 0:
+                problem = self._definition.if_negative(number)
+                problem = problem.replace("a negative rate", f"the negative rate {shown(rate)}")
+                raise DomainError(f"{problem} in the state {self._definition.named(state)}")
+            target = tuple([new(state) for new in to]) if found else state
+            if found == 2:
+                self._unsigned[
+                    self._definition.sign_condition(number, sp.expand(rate), target != state)
+                ] = None
+            if target != state:
                 position = self._positions.get(target)
                 position = self._added(target, number, state) if position is None else position
                 row[position] = row[position] + rate if position in row else rate
@@ -196,7 +226,7 @@ class _Search:
         return self._positions[target]
 
 
-def _closed_classes(rows: list[dict[int, sp.Expr]]) -> list[list[int]]:
+def closed_classes(rows: list[dict[int, sp.Expr]]) -> list[list[int]]:
     """The last state from which a backward search has to start afresh lies in a closed class."""
     sources: list[list[int]] = [[] for _ in rows]
     for source, row in enumerate(rows):

@@ -2,24 +2,34 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 from flint import ctx, fmpq
 
-from derive.algebra.expressions import Computed, substitute
+from derive.algebra.expressions import Computed, indicator, substitute
 from derive.base.errors import DeriveError
 from derive.laws.law import Recipe
-from derive.methods.finite_chain.exploration import OverStates, State, StateSpace, Values, explored
+from derive.methods.finite_chain.exploration import (
+    OverStates,
+    State,
+    StateSpace,
+    Values,
+    explored,
+    reached,
+)
 from derive.methods.transitions import Definition
 from numeric.certain.evaluator import evaluator
 from numeric.certain.memo import memo
 from numeric.certain.scalars import ZERO, Number, as_integer, floor, is_exact, shortened
-from numeric.errors import Undefined
+from numeric.errors import Imprecise, Undefined
 from numeric.finite.stationary import stationary_weights
 
+Point = dict[sp.Symbol, Number]
 
-@memo(4)
+
+@memo(16)
 def _solved(
     definition: Definition, exact: Values, inexact: tuple[tuple[sp.Symbol, Number], ...], bits: int
 ) -> tuple[StateSpace, list[Number], Number]:
@@ -37,6 +47,11 @@ def _solved(
         [{target: rates[rate] for target, rate in row.items()} for row in space.rows]
     )
     return space, weights, _total(weights)
+
+
+@lru_cache(maxsize=16)
+def _with_values(definition: Definition, values: Values) -> Definition:
+    return definition.at(dict(values))
 
 
 def _total(terms: Any) -> Number:
@@ -58,7 +73,21 @@ class Stationary:
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.definition, self.symbols, self.of)
 
-    def _solved_at(self, point: dict[sp.Symbol, Number]) -> tuple[StateSpace, list[Number], Number]:
+    def with_values(self, numbers: tuple[Number, ...]) -> tuple[Definition, sp.Expr, Point]:
+        """The chain and the function with the exact numbers in place; and the other numbers."""
+        point, state = dict(zip(self.symbols, numbers, strict=False)), numbers[len(self.symbols) :]
+        exact = {
+            x: sp.Rational(int(value.p), int(value.q))
+            for x, value in point.items()
+            if is_exact(value)
+        }
+        if (of := self.of) is None:
+            pairs = zip(self.definition.symbols, map(as_integer, state), strict=True)
+            of = indicator(sp.And(*(sp.false if at is None else sp.Eq(x, at) for x, at in pairs)))
+        rest = {x: value for x, value in point.items() if x not in exact}
+        return _with_values(self.definition, tuple(exact.items())), substitute(of, exact), rest
+
+    def solved_at(self, point: dict[sp.Symbol, Number]) -> tuple[StateSpace, list[Number], Number]:
         own = [(symbol, point[symbol]) for symbol in self.definition.parameters]
         exact = tuple((symbol, sp.Rational(int(x.p), int(x.q))) for symbol, x in own if is_exact(x))
         return _solved(
@@ -67,7 +96,7 @@ class Stationary:
 
     def __call__(self, *numbers: Number) -> Number:
         point = dict(zip(self.symbols, numbers, strict=False))
-        space, weights, total = self._solved_at(point)
+        space, weights, total = self.solved_at(point)
         if self.of is None:
             position = space.positions.get(tuple(map(as_integer, numbers[len(self.symbols) :])))  # type: ignore[arg-type]
             return ZERO if position is None else weights[position] / total
@@ -86,11 +115,23 @@ class Stationary:
 
 
 class Reached(Stationary):
-    """1 for a state that the chain can reach, and else 0."""
+    """1 for a state that the chain can reach, and else 0. Of endless states, only the first count."""
 
     def __call__(self, *numbers: Number) -> Number:
-        space = self._solved_at(dict(zip(self.symbols, numbers, strict=False)))[0]
-        return fmpq(int(space.reaches(tuple(map(floor, numbers[len(self.symbols) :])))))
+        state = tuple(map(floor, numbers[len(self.symbols) :]))
+        if self.definition.unbounded:
+            return fmpq(int(state in _first_states(self.with_values(numbers)[0])))
+        return fmpq(
+            int(self.solved_at(dict(zip(self.symbols, numbers, strict=False)))[0].reaches(state))
+        )
+
+
+@lru_cache(maxsize=16)
+def _first_states(definition: Definition) -> frozenset[State]:
+    try:
+        return frozenset(reached(definition, 300))
+    except DeriveError as error:
+        raise Undefined(str(error)) from None
 
 
 class ChainValue(Computed):
@@ -117,3 +158,15 @@ class ChainValue(Computed):
 
     def enclose(self, value_of: Callable[..., Number]) -> Number:
         return self.args[0].function(*map(value_of, self.args[1:]))
+
+
+class OrInNumbers(Computed):
+    """A formula; or where that is 0/0, as it may be when two roots meet, the same mean in numbers."""
+
+    name = "or_in_numbers"
+
+    def enclose(self, value_of: Callable[..., Number]) -> Number:
+        try:
+            return value_of(self.args[0])
+        except (Undefined, Imprecise):
+            return value_of(self.args[1])

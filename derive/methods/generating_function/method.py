@@ -32,7 +32,7 @@ class GeneratingFunctionMethod(LineMethod):
         return self.domain.extended(conditions=self.line.conditions()).validated()
 
     def _objection_to_line(self) -> Objection:
-        if not self.structure.unbounded:
+        if not self.structure.definition.unbounded:
             return InputError("the chain is finite")
         if clash := {"z", "z0"} & {parameter.name for parameter in self.domain.parameters}:
             return InputError(f"{min(clash)} cannot be a parameter, as they need that name")

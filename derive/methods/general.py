@@ -1,0 +1,363 @@
+"""What the methods for a chain of any shape share: numbers, the first and last steps, and a simulation."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+from itertools import islice
+from math import prod
+from types import SimpleNamespace
+from typing import Any
+
+import sympy as sp
+
+from derive.algebra.expressions import indicator, substitute
+from derive.base.errors import InputError
+from derive.domains.domain import Domain
+from derive.domains.given import Given
+from derive.domains.parameters import Parameter, positive, sequence
+from derive.equality.points import admissible_points
+from derive.formulas.checks import Agreement, Identity
+from derive.formulas.derivation import Printed, Step
+from derive.formulas.diagram import MOST_STATES_DRAWN, Diagram
+from derive.formulas.quantity import Measure, Quantity
+from derive.formulas.reading import Check, Meanings, Reading, certain, few_points, meaning_of
+from derive.laws.law import Recipe
+from derive.methods.finite_chain.exploration import Search, State, formula_over_states, reached
+from derive.methods.finite_chain.numbers import ChainValue, Reached, Stationary
+from derive.methods.levels.ladder import ladder_of, lasting_classes
+from derive.methods.levels.measures import shapes
+from derive.methods.levels.numbers import MOST_STATES_IN_A_BLOCK, MatrixGeometric, block_width
+from derive.methods.method import Method, Objection, objection_from
+from derive.methods.states import Load, P
+from derive.methods.transitions import Definition
+from derive.methods.truncation.numbers import Truncated
+from derive.notation.display import Equation
+from numeric.simulation import engine
+from numeric.simulation.by_state import OF_STATE, ByState, time
+from numeric.simulation.listed import ListedChain
+
+MEAN, _RATE = sequence("mean"), sequence("rate")
+_STATES_COMPARED, _LEVELS_DRAWN, _SECOND_DIGITS = 30, 4, 12
+_LAM, _MU, _RHO = map(positive, ("lam", "mu", "rho"))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MeanReading(Reading):
+    """``total`` gives what a printed mean(f) stands for, and ``second`` the same by another route."""
+
+    definition: Definition
+    total: Callable[[sp.Expr], sp.Expr]
+    second: Callable[[sp.Expr], sp.Expr]
+
+    def spelt(self, equation: Equation) -> sp.Tuple:
+        whole = self.definition.unlabelled(super().spelt(equation))
+        return substitute(whole, {node: self.total(node.args[0]) for node in whole.atoms(MEAN)})
+
+    def mentions(self, equation: Equation, symbol: sp.Expr) -> bool:
+        sides = sp.Tuple(equation.left, 0 if equation.right is None else equation.right)
+        return sides.has(symbol.func if symbol.args else symbol)
+
+    def recomputed(
+        self, symbol: sp.Expr, equations: Sequence[Equation], domain: Domain
+    ) -> Iterator[Agreement]:
+        definitions = (x for x in equations if x.left == symbol and x.right.func == MEAN)
+        functions = [self.definition.unlabelled(x.right.args[0]) for x in definitions]
+        for point in few_points(domain, 1):
+            if symbol.func == P:
+                pairs = zip(self.definition.symbols, symbol.args, strict=True)
+                functions = [indicator(sp.And(*(sp.Eq(x, point.values[own]) for x, own in pairs)))]
+            for of in functions:
+                sides = (self.read(symbol), self.second(of))
+                first, second = (certain(point, x, digits=_SECOND_DIGITS + 2) for x in sides)
+                yield Agreement(first, second, _SECOND_DIGITS)
+
+
+class GeneralMethod(Method):
+    """It derives afresh for each set of values. What it has no formula for gets numbers."""
+
+    is_shaped_by_values = True
+
+    @cached_property
+    def definition(self) -> Definition:
+        """With the values in place."""
+        return self.structure.definition.at(self.values)
+
+    @cached_property
+    def objection(self) -> Objection:
+        return objection_from(lambda: self.narrowed)
+
+    @property
+    def narrowed(self) -> Domain:
+        """With the conditions that the method needs. Raises InputError where it does not apply."""
+        raise NotImplementedError
+
+    @property
+    def solution(self) -> Any:
+        return SimpleNamespace(domain=self.narrowed)
+
+    @cached_property
+    def loads(self) -> tuple[Load, ...]:
+        has_load = {_LAM, _MU} <= set(
+            self.definition.parameters
+        ) and _RHO.name not in self.structure.names
+        return ((_RHO, _LAM / _MU),) * has_load
+
+    @cached_property
+    def named_loads(self) -> list[Quantity]:
+        return [Quantity(symbol, quotient) for symbol, quotient in self.loads]
+
+    def new_name(self, wanted: str) -> str:
+        taken = {
+            *self.structure.names,
+            *(p.name for p in self.domain.parameters),
+            *map(str, self.definition.symbols),
+        }
+        return next(
+            name for name in (wanted + "x" * more for more in range(99)) if name not in taken
+        )
+
+    @property
+    def measures(self) -> tuple[Measure, ...]:
+        return (
+            Measure(
+                P(*self.definition.symbols),
+                "probability of that state",
+                lambda *_: self.distribution(),
+            ),
+        )
+
+    @cached_property
+    def _sample(self) -> dict[sp.Symbol, sp.Expr]:
+        """Values for the sizes and thresholds that have none."""
+        if not (shaping := self.definition.shaping):
+            return {}
+        points = islice(admissible_points(self.domain, sp.S.One), 6)
+        point = max(points, key=lambda x: min(x.values[size] for size in shaping), default=None)
+        if point is None:
+            raise InputError("no admissible values were found")
+        return {x: point.values[x] for x in shaping}
+
+    def require_repeating(self, of: sp.Expr | None) -> None:
+        """Raises InputError unless matrix-geometric methods apply."""
+        ladder = ladder_of(self.definition.at(self._sample))
+        if ladder.is_linear:
+            raise InputError("a rate grows with the level")
+        if block_width(ladder) * len(ladder.tail) > MOST_STATES_IN_A_BLOCK:
+            raise InputError(f"its phases times its longest step exceed {MOST_STATES_IN_A_BLOCK}")
+        lasting_classes(ladder.tail)
+        if of is not None:
+            free = of.free_symbols - set(self.definition.symbols)
+            shapes(substitute(of, dict.fromkeys(free, sp.Integer(2)) | self.values), ladder)
+
+    def in_numbers(
+        self, name: str, of: sp.Expr | None, kind: type[Stationary] | None = None
+    ) -> sp.Expr:
+        """The node for the mean of ``of``, or if that is None, for P."""
+        definition = self.structure.definition
+        if kind is None:
+            repeats = objection_from(partial(self.require_repeating, of)) is None
+            kind = MatrixGeometric if repeats else Truncated if definition.unbounded else Stationary
+        extra = () if of is None else of.free_symbols - set(definition.symbols)
+        symbols = tuple(sorted({*definition.parameters, *extra}, key=sp.default_sort_key))
+        function = kind(definition, symbols, of)
+        return ChainValue(
+            Recipe(name, function, key=repr(function)), *symbols, *definition.symbols * (of is None)
+        )
+
+    def reading(
+        self,
+        meanings: Callable[[], Meanings],
+        total: Callable[[sp.Expr], sp.Expr],
+        more: tuple[Parameter, ...] = (),
+        when: sp.Basic = sp.true,
+    ) -> MeanReading:
+        return MeanReading(
+            meanings,
+            (*map(Parameter, self.definition.symbols), *more),
+            when,
+            needs_values=True,
+            definition=self.definition,
+            total=total,
+            second=partial(self.in_numbers, "mean"),
+        )
+
+    def shown(self, equations: Iterable[Equation]) -> tuple[Equation, ...]:
+        named = self.definition.labelled
+        return tuple(
+            Equation(named(x.left), x.right if x.right is None else named(x.right), named(x.when))
+            for x in equations
+        )
+
+    @cached_property
+    def rules_step(self) -> Step:
+        moves = self.definition.transitions[: -1 if self.definition.is_discrete else None]
+        names, speeds = (
+            ", ".join(map(str, self.definition.symbols)),
+            "with these chances" if self.definition.is_discrete else "at these rates",
+        )
+        return Step(
+            f"From the state ({names}) the chain moves to these states, {speeds}.",
+            self.shown(Equation(_RATE(*move.to), move.rate, move.when) for move in moves),
+            self.narrowed,
+            self._has_these_rates,
+        )
+
+    def _has_these_rates(self, printed: Printed) -> Iterator[Identity]:
+        definition = self.definition.at(self._sample)
+        search, gaps = Search(definition, {}), defaultdict[tuple[State, State], sp.Expr](int)
+        rules = [definition.unlabelled(sp.Tuple(x.when, x.right, *x.left.args)) for x in printed]
+        for state in reached(definition, _STATES_COMPARED):
+            here = self._sample | dict(zip(definition.symbols, state, strict=True))
+            for _, rate, *to in (
+                substitute(x, here) for x in rules if substitute(x[0], here) == sp.true
+            ):
+                gaps[state, tuple(map(int, to))] += rate
+            for target, rate in search.moves(state).items():
+                gaps[state, search.states[target]] -= rate
+        return (Identity(sp.expand(gap) + 1, sp.S.One) for (a, b), gap in gaps.items() if a != b)
+
+    @property
+    def states(self) -> sp.Basic:
+        """Where a claim about P is judged."""
+        ranges = (
+            sp.And(v.symbol >= v.low, v.symbol <= v.high if v.high is not sp.oo else True)
+            for v in self.definition.variables
+        )
+        function = Reached(
+            self.structure.definition, tuple(self.structure.definition.parameters), None
+        )
+        node = ChainValue(
+            Recipe("reached", function, key=repr(function)),
+            *function.symbols,
+            *self.definition.symbols,
+        )
+        return sp.And(*ranges, sp.Gt(node, 0))
+
+    def distribution(self) -> Quantity:
+        return replace(self.numerical(P(*self.definition.symbols), None), support=self.states)
+
+    def numerical(self, symbol: sp.Expr, of: sp.Expr | None) -> Quantity:
+        node = self.in_numbers(symbol.name, of)
+        kind = type(node.args[0].function)
+        how = {
+            MatrixGeometric: "Past a boundary, each level's probabilities are those of the one below "
+            "times a matrix, which is enclosed in numbers.",
+            Truncated: "The chain is cut off ever higher, and solved in numbers until the digits settle. They are not certain.",
+        }.get(kind, "The balance equations are solved in numbers.")
+        start = indicator(sp.And(*(sp.Eq(v.symbol, v.start) for v in self.definition.variables)))
+        equation = (
+            Equation(P(*(v.start for v in self.definition.variables)), MEAN(start))
+            if of is None
+            else Equation(symbol, MEAN(of))
+        )
+        reading = self.reading(
+            lambda: meaning_of(symbol, node), partial(self.in_numbers, symbol.name, kind=kind)
+        )
+        reading = replace(
+            reading,
+            second=partial(
+                self.in_numbers, "mean", kind=Truncated if self.definition.unbounded else kind
+            ),
+        )
+        step = Step(
+            how,
+            self.shown([equation]),
+            self.narrowed,
+            partial(self._is_balanced, kind),
+            "the flows into and out of the first state agree",
+            _reading=reading,
+        )
+        missing = ", ".join(p.name for p in self.narrowed.missing(node))
+        return Quantity(
+            symbol,
+            node,
+            steps=(self.rules_step, step),
+            definition=None if of is None else MEAN(of),
+            no_formula=f"give a value for {missing}"
+            if missing
+            else "P needs numbers between its brackets" * (of is None),
+        )
+
+    def _is_balanced(self, kind: type[Stationary], printed: Printed) -> Iterator[Check]:
+        definition = self.structure.definition
+
+        def is_first(state: Iterable[sp.Expr]) -> sp.Expr:
+            return indicator(
+                sp.And(
+                    *(sp.Eq(x, v.start) for x, v in zip(state, definition.variables, strict=True))
+                )
+            )
+
+        into = sp.Add(*(move.effective_rate * is_first(move.to) for move in definition.transitions))
+        out = sp.Add(*(move.effective_rate for move in definition.transitions)) * is_first(
+            definition.symbols
+        )
+        for point in few_points(self.narrowed, 1):
+            inflow, outflow = (
+                certain(point, self.in_numbers("flow", x, kind), digits=8) for x in (into, out)
+            )
+            yield Agreement(inflow, outflow, 6)
+
+    def diagram(self, domain: Domain) -> Diagram:
+        too_large = InputError(
+            f"a diagram needs numbers for the sizes, and at most {MOST_STATES_DRAWN} states"
+        )
+        if self.definition.shaping:
+            raise too_large
+        search, variables = Search(self.definition, {}), self.definition.variables
+        tops = [
+            max(v.start, v.low + _LEVELS_DRAWN - 1) + 1 if v.high is sp.oo else sp.oo
+            for v in variables
+        ]
+        states, rates, beyond = (
+            search.states[:1],
+            defaultdict[tuple[State, State], sp.Expr](int),
+            set(),
+        )
+        for state in states:
+            for place, rate in search.moves(state).items():
+                target = tuple(
+                    int(min(x, top)) for x, top in zip(search.states[place], tops, strict=True)
+                )
+                rates[state, target] += rate
+                if any(x == top for x, top in zip(target, tops, strict=True)):
+                    beyond.add(target)
+                elif target not in states:
+                    states.append(target)
+            if len(states) > MOST_STATES_DRAWN:
+                raise too_large
+        return Diagram(
+            dict(rates),
+            states[0],
+            frozenset(beyond),
+            lambda state: self.definition.labelled(P(*state)).args,
+        )
+
+    def rules(self, given: Given) -> engine.Rules:
+        definition, number = self.definition, cache(given)
+        search = Search(definition, {})
+
+        def of_state(function: Callable[[State], float]) -> engine.Statistic:
+            values = ByState(lambda place: function(search.states[place]))
+            return engine.mean(lambda record: values(record.present), time)
+
+        def mean(of: sp.Expr) -> engine.Statistic:
+            exact = formula_over_states(of, definition.symbols)
+            return of_state(lambda state: number(exact(state)))
+
+        def row(place: int) -> dict[int, float]:
+            return {to: number(rate) for to, rate in search.moves(search.states[place]).items()}
+
+        statistics: dict[str, Callable[..., engine.Statistic]] = {
+            name: partial(mean, of) for name, of in self.structure.means.items()
+        }
+        statistics[OF_STATE] = mean
+        statistics["P"] = lambda *state: of_state(lambda other: other == state)
+        size = prod(min(v.high - v.low + 1, 2_000) for v in definition.variables)
+        return ListedChain(
+            row,
+            len(definition.transitions),
+            200 + int(min(size, 2_000 if definition.unbounded else 20_000)),
+            statistics,
+        )

@@ -1,0 +1,3 @@
+"""Chains with one unbounded level and finitely many phases."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Numbers for any unbounded chain, by cutting it off ever higher."""
+
+__all__: list[str] = []

@@ -1,0 +1,205 @@
+"""A stationary mean from ever higher truncations. Its error is estimated, and not proved."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from itertools import pairwise
+
+import sympy as sp
+from flint import arb, ctx, fmpq
+
+from derive.algebra.expressions import cases, indicator
+from derive.base.progress import report
+from derive.methods.finite_chain.exploration import State
+from derive.methods.finite_chain.numbers import Point, Stationary
+from derive.methods.transitions import Definition
+from numeric.certain.memo import memo
+from numeric.certain.scalars import Number, is_zero, working_precision
+from numeric.errors import OutOfReach, Undefined
+
+MOST_STATES_TRUNCATED = 100_000
+_FIRST_HEIGHT, _GROWTH, _MOST_BITS, _GUARD_BITS = 8, 1.5, 600, 56
+_FAR, _NEGLIGIBLE = 10**6, fmpq(1, 10**6)
+
+
+def truncated(definition: Definition, height: int) -> Definition:
+    """A move past the top of an unbounded variable ends there."""
+
+    def capped(value: sp.Expr, top: sp.Expr) -> sp.Expr:
+        return cases([(value, value <= top), (top, sp.true)])
+
+    tops = [v.low + height if v.high is sp.oo else None for v in definition.variables]
+    variables = (
+        v if top is None else replace(v, high=top)
+        for v, top in zip(definition.variables, tops, strict=True)
+    )
+    moves = (
+        replace(
+            move,
+            to=tuple(
+                x if top is None or (x.is_Symbol and x == own) else capped(x, top)
+                for x, top, own in zip(move.to, tops, definition.symbols, strict=True)
+            ),
+        )
+        for move in definition.transitions
+    )
+    return replace(definition, variables=tuple(variables), transitions=tuple(moves))
+
+
+def _mean(definition: Definition, of: sp.Expr, point: Point) -> Number:
+    return Stationary(definition, tuple(point), of)(*point.values())
+
+
+def _at_the_edge(definition: Definition, height: int) -> sp.Expr:
+    return indicator(
+        sp.Or(*(v.symbol >= v.low + height for v in definition.variables if v.high is sp.oo))
+    )
+
+
+def _highest_threshold(definition: Definition, of: sp.Expr) -> int:
+    """Of the numbers that an unbounded variable is compared with, set to or started at."""
+    parts = sp.Tuple(
+        of, *(x for move in definition.transitions for x in (move.effective_rate, *move.to))
+    )
+    nodes = parts.atoms(sp.core.relational.Relational, sp.Min, sp.Max)
+    marks = [x for node in nodes if node.has(*definition.unbounded) for x in node.atoms(sp.Integer)]
+    for place, variable in enumerate(definition.variables):
+        if variable.high is sp.oo:
+            marks += sp.Tuple(
+                variable.start, *(move.to[place] for move in definition.transitions)
+            ).atoms(sp.Integer)
+    return int(max(map(abs, marks), default=0))
+
+
+def drift_far_out(
+    definition: Definition, held: Mapping[sp.Symbol, int], start: State, height: int, point: Point
+) -> list[Number] | None:
+    """That of each variable that is ``held`` at a high value, once the others have settled, if they do."""
+    variables = (
+        replace(v, low=(at := sp.Integer(held[v.symbol])), high=at, start=at)
+        if v.symbol in held
+        else replace(v, start=sp.Integer(first))
+        for v, first in zip(definition.variables, start, strict=True)
+    )
+    moves = (
+        replace(
+            move,
+            to=tuple(
+                own if own in held else x
+                for own, x in zip(definition.symbols, move.to, strict=True)
+            ),
+        )
+        for move in definition.transitions
+    )
+    others = replace(definition, variables=tuple(variables), transitions=tuple(moves))
+    finite = truncated(others, height)
+    if not _mean(finite, _at_the_edge(others, height), point) < _NEGLIGIBLE:
+        return None
+    changes = (
+        sp.Add(
+            *(
+                x.effective_rate * (x.to[definition.symbols.index(own)] - own)
+                for x in definition.transitions
+            )
+        )
+        for own in held
+    )
+    return [_mean(finite, change, point) for change in changes]
+
+
+def _require_return(definition: Definition, height: int, point: Point) -> None:
+    """A truncation cannot see a chain that runs away only from far above it."""
+    space, weights, _ = Stationary(truncated(definition, height), tuple(point), None).solved_at(
+        point
+    )
+    far, unbounded = _FAR + 4 * _highest_threshold(definition, sp.S.One), definition.unbounded
+    for group in dict.fromkeys([*((x,) for x in unbounded), tuple(unbounded)]):
+        tops = [
+            (i, v.low + height) for i, v in enumerate(definition.variables) if v.symbol in group
+        ]
+        edge = [
+            (arb(w).mid(), x)
+            for x, w in zip(space.states, weights, strict=True)
+            if all(x[i] == top for i, top in tops)
+        ]
+        drifts = None
+        with suppress(Undefined):
+            if edge:
+                drifts = drift_far_out(
+                    definition, dict.fromkeys(group, far), max(edge)[1], 4 * height, point
+                )
+        if drifts and not any(drift < 0 for drift in drifts):
+            raise Undefined(
+                f"the chain is unstable: {' and '.join(map(str, group))} does not fall back from high values"
+            )
+
+
+@memo(32)
+def _outcome(
+    definition: Definition, of: sp.Expr, point: tuple[tuple[sp.Symbol, Number], ...]
+) -> dict[int, Number]:
+    """By the precision. Under 0 is one that more precision cannot improve."""
+    return {}
+
+
+def _settled(definition: Definition, of: sp.Expr, point: Point) -> tuple[Number, bool]:
+    """The value with its estimated error, and whether that is as small as the precision asks."""
+    height, tolerance = (
+        _FIRST_HEIGHT + _highest_threshold(definition, of),
+        arb(2) ** (_GUARD_BITS - ctx.prec),
+    )
+    if height > MOST_STATES_TRUNCATED // 4:
+        raise OutOfReach("a threshold is too high for the chain to be truncated above it")
+    _require_return(definition, height, point)
+    values, size = list[Number](), 0.0
+    while size <= MOST_STATES_TRUNCATED:
+        finite = truncated(definition, height)
+        values.append(_mean(finite, of, point))
+        if is_zero(edge := _mean(finite, _at_the_edge(definition, height), point)):
+            return values[-1], True
+        *_, before, change = [
+            arb("inf"),
+            arb("inf"),
+            *(abs(arb(b - a)).upper() for a, b in pairwise(values)),
+        ]
+        # The heights grow geometrically, so each change is taken to shrink by no less than the last did.
+        error = (
+            change * (change / before).sqrt()
+            if change < before / 4 and before.is_finite()
+            else 4 * change
+        )
+        error = (error + abs(values[-1]) * edge).upper()
+        if error <= tolerance * abs(values[-1]) and edge < tolerance:
+            return values[-1] + arb(0, error), True
+        count = len(Stationary(finite, tuple(point), None).solved_at(point)[0].states)
+        height, size = int(height * _GROWTH), count * _GROWTH ** len(definition.unbounded)
+        report(min(count, MOST_STATES_TRUNCATED - 1), MOST_STATES_TRUNCATED)
+    if not (edge < _NEGLIGIBLE and change < before / 4):
+        raise OutOfReach(
+            f"its truncations do not settle within {MOST_STATES_TRUNCATED:,} states; it may be unstable, or the mean infinite"
+        )
+    return values[-1] + arb(0, error), False
+
+
+class Truncated(Stationary):
+    """Solves finite chains that are cut off ever higher, until the mean and the mass at the edge settle.
+
+    The convergence is observed and not proved, and it fails near full load or with many unbounded
+    variables. See Kuntz, Thomas, Stan and Barahona, Stationary Distributions of Continuous-Time Markov
+    Chains: A Review of Theory and Truncation-Based Approximations.
+    """
+
+    is_certain = False
+
+    def __call__(self, *numbers: Number) -> Number:
+        definition, of, point = self.with_values(numbers)
+        if definition.shaping:
+            raise Undefined(
+                f"{definition.shaping[0]} shapes the chain, so it must be a rational number"
+            )
+        known, bits = _outcome(definition, of, tuple(point.items())), min(ctx.prec, _MOST_BITS)
+        if not known.keys() & {0, bits}:
+            with working_precision(bits):
+                value, is_complete = _settled(definition, of, point)
+            known[bits if is_complete else 0] = value
+        return known[bits if bits in known else 0]

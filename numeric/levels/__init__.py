@@ -1,0 +1,3 @@
+"""Chains of levels and phases, by matrix-geometric methods."""
+
+__all__: list[str] = []
