@@ -1,5 +1,6 @@
 """Targeted rewrites that make a result look as a textbook prints it."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -18,7 +19,7 @@ from derive.algebra.polynomials import (
 from derive.algebra.special import Gamma, split_offset
 
 # Where the terms of a factor have equal degree, it is written to be positive at light load.
-_SMALL = ("lam", "rho", "r", "z", "x", "n", "theta1", "a")
+_SMALL = ("lam", "rho", "r", "z", "x", "n", "theta1", "a", "p")
 
 
 def oriented_factors(expr: sp.Expr) -> Factors:
@@ -39,7 +40,12 @@ def _at_light_load(expr: sp.Expr) -> sp.Rational:
             return sp.Integer(20 if name[0].isupper() else 3 if name == "c" else 7)
         if leaf.is_Dummy:
             return sp.Rational(1, 10**9)
-        return sp.Rational(1, 100) if name in _SMALL or not name or name[0] in "PLb" else sp.S.One
+        is_small = name in _SMALL or not name or name.startswith(("P", "L", "b", "lam", "rho"))
+        return (
+            sp.Rational(1, 100)
+            if is_small or re.fullmatch(r"[rz]\d", name)
+            else 1 - sp.Rational(1, 10**6)
+        )
 
     return expr.xreplace({leaf: value(leaf) for leaf in leaves(expr)})
 

@@ -13,13 +13,17 @@ from derive.methods.finite_chain.method import Elimination
 from derive.methods.generating_function.method import GeneratingFunctionMethod
 from derive.methods.levels.method import PartialGeneratingFunctions
 from derive.methods.method import Method, Structure
+from derive.methods.moments.method import MomentIdentities
+from derive.methods.product_form.method import ProductForm
 from derive.methods.truncation.method import MatrixGeometricMethod, Truncation
 
 METHODS: tuple[type[Method], ...] = (
     BirthDeathMethod,
     GeneratingFunctionMethod,
+    ProductForm,
     Elimination,
     PartialGeneratingFunctions,
+    MomentIdentities,
     MatrixGeometricMethod,
     Truncation,
 )

@@ -79,7 +79,7 @@ class MarkovChain(Model):
         method = choice.method()
         own = [_mean(choice, name, of) for name, of in self._read.means.items()]
         own += [
-            defined(measure(name), f"measure called {name}", body, shorten=False)
+            defined(measure(name), f"measure called {name}", body, shorten=body.has(Written))
             for name, body in self._read.derived.items()
         ]
         standard = (

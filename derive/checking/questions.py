@@ -15,12 +15,13 @@ from derive.base.errors import DomainError, InputError, located
 from derive.base.timeout import within
 from derive.checking.authors import AuthorsNames
 from derive.checking.chain import Term, compare_chain
+from derive.checking.distributions import compare_law, is_about_the_law
 from derive.checking.notation import Definition, Notation, definition
 from derive.checking.parts import parts_that_hold
 from derive.checking.printed_value import compare_printed, printed_value
 from derive.checking.repair import repaired
 from derive.checking.statements import line_from
-from derive.checking.verdict import Account, Context, Verdict
+from derive.checking.verdict import NOT_CERTAIN, Account, Context, Verdict
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Value
 from derive.domains.simplest import simplest_conditions
@@ -32,6 +33,7 @@ from derive.formulas.lookup import expression_result, named_result
 from derive.formulas.new_names import new_parameters
 from derive.formulas.result import Result
 from derive.formulas.scope import Names
+from derive.laws.law import is_certain
 from derive.methods.martingale.model import drift_of
 from derive.notation.latex_input.claims import Claimed
 from derive.notation.plain import plain
@@ -71,8 +73,20 @@ class Question:
         context = replace(Account(weakest).context, others=others)
         return replace(weakest, claimed=self.written, _context=context)
 
+    def _rests_on_truncation(self, found: Comparison) -> bool:
+        exprs = sp.Tuple(self.result.general, *(term.expr for term in self.chain))
+        is_by_algebra = found.equation or (
+            found.outcome == "proved" and not self.context.is_printed_value
+        )
+        return not (is_certain(exprs) or is_by_algebra)
+
     def _own_verdict(self, seconds: float, with_repair: bool) -> Verdict:
-        found, context = self.judge(seconds), self.context
+        found = self.judge(seconds)
+        context = replace(self.context, equation=found.equation)
+        if self._rests_on_truncation(found):
+            outcome = "supported" if found.outcome == "proved" else found.outcome
+            found = replace(found, outcome=outcome, reason=f"{found.reason}; {NOT_CERTAIN}")
+            context = replace(context, is_certain=False)
         if found.outcome == "refuted" and self.reread is not None:
             parts = partial(parts_that_hold, self.chain, self.result.instance, self.domain, seconds)
             link = self.chain[found.link or 0 :][:2]
@@ -229,6 +243,9 @@ def _statement_question(
         frozenset(notation.used),
         tuple(terms),
     )
+    if is_about_the_law(result, terms):
+        is_for_all = not any(x.has(*result.arguments.values()) for _, x in stated)
+        question = replace(question, judge=partial(compare_law, result, terms, domain, is_for_all))
     if why := result.quantity.no_value:
         return replace(question, judge=partial(compare_with_no_value, terms[-1].expr, why, domain))
     return replace(question, reread=partial(_read, notation=notation, ledger=ledger))

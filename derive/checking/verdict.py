@@ -17,6 +17,9 @@ from derive.notation.display import Equation, markdown_display, text_equation
 from derive.notation.prose import markdown_escaped, paragraph
 
 _LONGEST_REPEATED = 12
+NOT_CERTAIN = (
+    "this rests on truncations of the chain, whose digits have settled but are not certain"
+)
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,9 @@ class Context:
     others: tuple["Verdict", ...] = ()
     is_martingale: bool = False
     is_printed_value: bool = False
+    is_certain: bool = True
+    # The equation whose two sides the counterexample gives, if not the claim's own.
+    equation: str = ""
     # Conditions that the claim did not state, but that the measures it uses need.
     narrowed_to: tuple[str, ...] = ()
     parts_that_hold: Callable[[], tuple[str, ...]] = tuple
@@ -84,6 +90,11 @@ class Verdict:
     def repair(self) -> str | None:
         """The refuted expression after one small edit that makes it provable, if one is found."""
         return self._context.repair() or None
+
+    @property
+    def certain(self) -> bool:
+        """False if it rests on digits whose convergence was observed, and not proved."""
+        return self._context.is_certain
 
     def __bool__(self) -> bool:
         return self.verdict == "proved"
@@ -177,6 +188,8 @@ class Account:
     def _evidence(self, found: Counterexample) -> str:
         where = f"At {listing(found.at)} the" if found.at else "The"
         is_missing, cause = found.claimed == UNDEFINED_VALUE, self.claim.reason.rpartition(": ")[2]
+        if equation := self.context.equation:
+            return f"{where} left side of {equation} is {found.claimed}, but the right side is {found.derived}."
         if self.context.is_martingale and is_missing:
             return f"{where} expression has no value ({cause}), and no limit: it jumps or blows up."
         if self.context.is_martingale:
@@ -211,7 +224,9 @@ class Account:
                 else reason
             )
             sentences = [*filter(None, [which]), self._evidence(found)]
-            sentences += [reason] * bool(self.result.quantity.no_value)
+            says_more = self.result.quantity.no_value or "balance equation" in reason
+            sentences += [reason] * bool(says_more)
+            sentences += [f"{NOT_CERTAIN.capitalize()}."] * (not (says_more or self.claim.certain))
         if parts := self.claim.holds_for:
             where = ", and for ".join(parts)
             where = where if names is None else names.in_words(where)

@@ -25,9 +25,13 @@ def simplest_conditions(domain: Domain) -> list[Condition]:
         for condition in [c for c in found if _is_plain(c)]:
             others = Facts().given(c.holds for c in found if c is not condition and _is_plain(c))
             place = found.index(condition)
-            found[place] = _cancelled(condition, others)
+            found[place] = condition if condition.is_assumed else _cancelled(condition, others)
             with suppress(Split, Stuck):
-                if may_drop and holds(found[place].holds, others, lambda side: side):
+                if (
+                    may_drop
+                    and not condition.is_assumed
+                    and holds(found[place].holds, others, lambda side: side)
+                ):
                     del found[place]
     return found
 

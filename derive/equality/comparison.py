@@ -43,6 +43,8 @@ class Comparison:
     counterexample: Counterexample | None = None
     points: tuple[dict[str, str], ...] = ()
     link: int | None = None
+    # If it is set, the counterexample's two values are the sides of this equation.
+    equation: str = ""
 
 
 def compare(

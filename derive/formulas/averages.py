@@ -85,7 +85,7 @@ def _as_a_sum(instance: Instance, symbol: sp.Symbol, of: sp.Expr, domain: Domain
         substitute(definition, {chance: sp.Lambda(law.symbol.args, x)})
         for x in (law.expanded, law.computable)
     )
-    closed = _closed(whole, domain)
+    closed = closed_sum(whole, domain)
     step = Step(
         "The stationary mean is a sum over the states.",
         (Equation(symbol, definition), *[Equation(symbol, closed)] * (closed is not None)),
@@ -108,7 +108,7 @@ def _first_of_a_tail(of: sp.Expr, state: sp.Symbol) -> sp.Expr | None:
     return event.lts + int("=" not in event.rel_op) if is_plain else None
 
 
-def _closed(total: sp.Expr, domain: Domain) -> sp.Expr | None:
+def closed_sum(total: sp.Expr, domain: Domain) -> sp.Expr | None:
     form = NormalForm(domain.facts)
     with suppress(Split, Stuck):
         closed = factored(with_factorials(form.of(settled(total, domain.facts))))

@@ -42,6 +42,11 @@ class Formula:
         return list(map(str, simplest_conditions(self._result.domain)))
 
     @property
+    def certain(self) -> bool:
+        """False if its digits rest on a convergence that is observed, and not proved."""
+        return self._result.is_certain
+
+    @property
     def derivation(self) -> Derivation:
         return self._result.derivation
 

@@ -24,6 +24,7 @@ from derive.laws.law import is_certain
 from derive.notation.display import Equation
 from derive.notation.plain import plain
 from numeric.certain.digits import Digits, to_digits
+from numeric.certain.scalars import ZERO
 from numeric.errors import NumericError
 
 
@@ -77,8 +78,7 @@ class Result:
 
     @property
     def is_certain(self) -> bool:
-        """False if its digits rest on a convergence that is observed, and not proved."""
-        return is_certain(self.placed(self.quantity.computable))
+        return is_certain(self.quantity.computable)
 
     @property
     def symbols(self) -> dict[str, Any]:
@@ -168,6 +168,8 @@ class Result:
         try:
             return to_digits(self.domain.calculation(self.computable), digits, or_fewer=or_fewer)
         except NumericError as error:
+            if "from zero" in str(error) and self.domain.specialised(self.general) == 0:
+                return to_digits(lambda: ZERO, digits)
             raise EvaluationError(f"{self.name} cannot be evaluated here: {error}") from None
 
     def derivative(self, name: str) -> "Result":

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from itertools import islice
@@ -17,12 +18,13 @@ from derive.domains.domain import Domain
 from derive.domains.given import Given
 from derive.domains.parameters import Parameter, positive, sequence
 from derive.equality.points import admissible_points
-from derive.formulas.checks import Agreement, Identity
+from derive.formulas.checks import Agreement, Identity, OutOfTime
 from derive.formulas.derivation import Printed, Step
 from derive.formulas.diagram import MOST_STATES_DRAWN, Diagram
 from derive.formulas.quantity import Measure, Quantity
 from derive.formulas.reading import Check, Meanings, Reading, certain, few_points, meaning_of
 from derive.laws.law import Recipe
+from derive.methods.cells import cells_of
 from derive.methods.finite_chain.exploration import Search, State, formula_over_states, reached
 from derive.methods.finite_chain.numbers import ChainValue, Reached, Stationary
 from derive.methods.levels.ladder import ladder_of, lasting_classes
@@ -33,13 +35,23 @@ from derive.methods.states import Load, P
 from derive.methods.transitions import Definition
 from derive.methods.truncation.numbers import Truncated
 from derive.notation.display import Equation
+from numeric.errors import NumericError
 from numeric.simulation import engine
 from numeric.simulation.by_state import OF_STATE, ByState, time
 from numeric.simulation.listed import ListedChain
 
-MEAN, _RATE = sequence("mean"), sequence("rate")
-_STATES_COMPARED, _LEVELS_DRAWN, _SECOND_DIGITS = 30, 4, 12
-_LAM, _MU, _RHO = map(positive, ("lam", "mu", "rho"))
+MEAN, _PROB, _RATE = map(sequence, ("mean", "prob", "rate"))
+_STATES_COMPARED, _LEVELS_DRAWN, _SECOND_DIGITS, _POINTS_TRIED = 30, 4, 12, 6
+
+
+def mean_of(function: sp.Expr) -> sp.Expr:
+    """As it is printed."""
+    is_event = isinstance(function, sp.Piecewise) and [x for x, _ in function.args] == [1, 0]
+    return _PROB(function.args[0][1]) if is_event else sp.S.One if function == 1 else MEAN(function)
+
+
+def as_means(expr: sp.Basic) -> sp.Basic:
+    return substitute(expr, {node: MEAN(indicator(node.args[0])) for node in expr.atoms(_PROB)})
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,7 +63,7 @@ class MeanReading(Reading):
     second: Callable[[sp.Expr], sp.Expr]
 
     def spelt(self, equation: Equation) -> sp.Tuple:
-        whole = self.definition.unlabelled(super().spelt(equation))
+        whole = as_means(self.definition.unlabelled(super().spelt(equation)))
         return substitute(whole, {node: self.total(node.args[0]) for node in whole.atoms(MEAN)})
 
     def mentions(self, equation: Equation, symbol: sp.Expr) -> bool:
@@ -61,8 +73,10 @@ class MeanReading(Reading):
     def recomputed(
         self, symbol: sp.Expr, equations: Sequence[Equation], domain: Domain
     ) -> Iterator[Agreement]:
-        definitions = (x for x in equations if x.left == symbol and x.right.func == MEAN)
-        functions = [self.definition.unlabelled(x.right.args[0]) for x in definitions]
+        definitions = (
+            as_means(self.definition.unlabelled(x.right)) for x in equations if x.left == symbol
+        )
+        functions = [x.args[0] for x in definitions if x.func == MEAN]
         for point in few_points(domain, 1):
             if symbol.func == P:
                 pairs = zip(self.definition.symbols, symbol.args, strict=True)
@@ -98,10 +112,16 @@ class GeneralMethod(Method):
 
     @cached_property
     def loads(self) -> tuple[Load, ...]:
-        has_load = {_LAM, _MU} <= set(
-            self.definition.parameters
-        ) and _RHO.name not in self.structure.names
-        return ((_RHO, _LAM / _MU),) * has_load
+        """rho for lam/mu, rho1 for lam1/mu1, and so on."""
+        rates = {x.name: x for x in self.definition.parameters if not x.is_integer}
+        endings = (
+            name[3:] for name in rates if name.startswith("lam") and f"mu{name[3:]}" in rates
+        )
+        return tuple(
+            (positive(f"rho{x}"), rates[f"lam{x}"] / rates[f"mu{x}"])
+            for x in endings
+            if f"rho{x}" not in self.structure.names
+        )
 
     @cached_property
     def named_loads(self) -> list[Quantity]:
@@ -232,6 +252,8 @@ class GeneralMethod(Method):
             *function.symbols,
             *self.definition.symbols,
         )
+        with suppress(InputError):
+            return sp.And(cells_of(self.definition, self.narrowed.facts).region, sp.Gt(node, 0))
         return sp.And(*ranges, sp.Gt(node, 0))
 
     def distribution(self) -> Quantity:
@@ -247,9 +269,9 @@ class GeneralMethod(Method):
         }.get(kind, "The balance equations are solved in numbers.")
         start = indicator(sp.And(*(sp.Eq(v.symbol, v.start) for v in self.definition.variables)))
         equation = (
-            Equation(P(*(v.start for v in self.definition.variables)), MEAN(start))
+            Equation(P(*(v.start for v in self.definition.variables)), mean_of(start))
             if of is None
-            else Equation(symbol, MEAN(of))
+            else Equation(symbol, mean_of(of))
         )
         reading = self.reading(
             lambda: meaning_of(symbol, node), partial(self.in_numbers, symbol.name, kind=kind)
@@ -273,7 +295,7 @@ class GeneralMethod(Method):
             symbol,
             node,
             steps=(self.rules_step, step),
-            definition=None if of is None else MEAN(of),
+            definition=None if of is None else mean_of(of),
             no_formula=f"give a value for {missing}"
             if missing
             else "P needs numbers between its brackets" * (of is None),
@@ -293,11 +315,14 @@ class GeneralMethod(Method):
         out = sp.Add(*(move.effective_rate for move in definition.transitions)) * is_first(
             definition.symbols
         )
-        for point in few_points(self.narrowed, 1):
-            inflow, outflow = (
-                certain(point, self.in_numbers("flow", x, kind), digits=8) for x in (into, out)
-            )
-            yield Agreement(inflow, outflow, 6)
+        for point in few_points(self.narrowed, _POINTS_TRIED):
+            with suppress(NumericError):
+                inflow, outflow = (
+                    certain(point, self.in_numbers("flow", x, kind), digits=8) for x in (into, out)
+                )
+                yield Agreement(inflow, outflow, 6)
+                return
+        yield OutOfTime(0, 0)
 
     def diagram(self, domain: Domain) -> Diagram:
         too_large = InputError(

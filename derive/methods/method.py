@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
@@ -14,6 +15,7 @@ from derive.domains.domain import Domain
 from derive.domains.given import Given
 from derive.formulas.diagram import Diagram, line_diagram
 from derive.formulas.quantity import Measure, Quantity
+from derive.methods.levels.ladder import ladder_of
 from derive.methods.one_variable import OneVariable, one_variable
 from derive.methods.transitions import Definition
 from numeric.simulation.engine import Rules
@@ -104,7 +106,16 @@ class LineMethod(Method):
     @cached_property
     def objection(self) -> Objection:
         line = self.structure.line
+        if self.structure.definition.is_discrete and self._has_levels:
+            return InputError("its time is discrete")
         return line if isinstance(line, InputError) else self._objection_to_line()
+
+    @property
+    def _has_levels(self) -> bool:
+        """Then a method whose steps do not speak of rates of change suits discrete time better."""
+        with suppress(InputError):
+            return not ladder_of(self.structure.definition.at(self.values)).is_linear
+        return False
 
     @abstractmethod
     def _objection_to_line(self) -> Objection: ...

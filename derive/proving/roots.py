@@ -10,7 +10,14 @@ from derive.algebra.cases import BRANCHING, settled, unbranched
 from derive.algebra.expressions import BINDING, Binder, rewrite, substitute
 from derive.algebra.facts import Facts
 from derive.algebra.implicit import Root
-from derive.algebra.polynomials import coefficients, factors, leaves, normal
+from derive.algebra.polynomials import (
+    coefficients,
+    factors,
+    leaves,
+    normal,
+    numerator_and_denominator,
+)
+from derive.algebra.ratios import Ratios, divided
 from derive.algebra.signs import ANY, NEGATIVE, NONNEGATIVE, POSITIVE, Signs, product_signs
 from derive.algebra.tidy import factored
 from derive.proving.goals import Goal
@@ -106,7 +113,12 @@ def without_root(goal: Goal) -> Goal | None:
     case cannot do without. None if no root can be removed.
     """
     expr = explicit_roots(unbranched(goal.expr, goal.facts), goal.facts)
-    for root in sorted(set(_needed(expr, goal.facts)), key=sp.default_sort_key):
+    roots = sorted(set(_needed(expr, goal.facts)), key=sp.default_sort_key)
+    if any(power.exp.is_Rational and power.exp.q == 2 for power in expr.atoms(sp.Pow)):
+        radicals = {root: root.written_out(goal.facts) for root in roots}
+        if (explicit := substitute(expr, radicals)) != expr:
+            return replace(goal, expr=explicit, depth=goal.depth + 1)
+    for root in roots:
         equation, variable, facts = _opened(root, goal.facts, f"_root{goal.depth}")
         rates = root.free_symbols - sp.Tuple(*root.operands[1:]).free_symbols
         if equation.has(Binder, sp.floor, *BRANCHING):
@@ -125,7 +137,27 @@ def without_root(goal: Goal) -> Goal | None:
                         depth=goal.depth + 1,
                     )
                     return freed.with_value(rate, factored(-parts[0] / parts[1]))
+    if len(roots) == 1 and isinstance(expr, sp.Expr) and _is_a_multiple(expr, roots[0]):
+        return replace(goal, expr=sp.S.Zero)
     return None if expr == goal.expr else replace(goal, expr=expr, depth=goal.depth + 1)
+
+
+def _is_a_multiple(expr: sp.Expr, root: Root) -> bool:
+    """Whether the root's polynomial, which has only numbers in it, divides the numerator."""
+    x = sp.Dummy(real=True)
+    sides = (
+        numerator_and_denominator(substitute(expr, {root: x}))[0],
+        substitute(root.args[0], {root.variable: x}),
+    )
+    if root.free_symbols or any(coefficients(side, x) is None for side in sides):
+        return False
+    ratios = Ratios(sides, first=[x])
+    top, modulus = (ratios.in_powers(ratios.of(side).top) for side in sides)
+    return (
+        len(modulus) > 1
+        and all(leaf == x for leaf in leaves(sides[1]))
+        and not any(divided(top, modulus)[1])
+    )
 
 
 def is_same_root(first: Root, second: Root) -> bool:

@@ -328,6 +328,18 @@ class _Divisors:
         for variable in sorted([*reals, *single], key=sp.default_sort_key):
             if (parts := coefficients(factor, variable)) is not None and len(parts) > 1:
                 attempts += [partial(self.is_nonzero, x, derivatives) for x in parts if x != 0]
+        for radical in (x for x in leaves(factor) if x.is_Pow and x.exp == sp.S.Half):
+            # Where it vanishes, so does its product with its conjugate.
+            if (
+                parts := coefficients(substitute(factor, {radical: (held := sp.Dummy())}), held)
+            ) and len(parts) == 2:
+                attempts.append(
+                    partial(
+                        self.is_nonzero,
+                        normal(parts[0] ** 2 - parts[1] ** 2 * radical.base),
+                        derivatives,
+                    )
+                )
         if derivatives and not attempts and not factor.has(Binder, AppliedUndef, sp.floor):
             slopes = (sp.diff(factor, symbol) for symbol in sorted(reals, key=sp.default_sort_key))
             attempts += [

@@ -99,7 +99,11 @@ class _Powers:
             constant, pairs = factors(base)
             found = [*_prime_factors(constant), *pairs] if constant else None
         if found is None and exponent.is_Rational:  # a radical, whose radicand cannot be negative
-            found = [(normal(base), sp.S.One)]
+            outside = self._positive_part(base)
+            found = [
+                *(self._positive_factors(outside) or [(outside, sp.S.One)] * (outside != 1)),
+                (normal(base / outside), sp.S.One),
+            ]
         if found is None:
             return sp.Pow(normal(base), exponent, evaluate=False)
         result = sp.S.One
@@ -114,6 +118,11 @@ class _Powers:
                 else:
                     result *= self._uses[factor, monomial].setdefault(coefficient, sp.Dummy())
         return result
+
+    def _positive_part(self, base: sp.Expr) -> sp.Expr:
+        constant, pairs = factors(base)
+        known = (x**times for x, times in pairs if self._facts.signs(x) == POSITIVE)
+        return sp.Mul(abs(constant) or 1, *known)
 
     def _positive_factors(self, base: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]] | None:
         constant, pairs = factors(base)

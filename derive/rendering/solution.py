@@ -68,7 +68,10 @@ class Solved:
 
     def meaning(self, key: str) -> str:
         listed = instance_of(self.model).measures.get(result_of(self.formulas[key]).symbol.name)
-        return "as written" if listed is None else listed.meaning
+        meaning = "as written" if listed is None else listed.meaning
+        return (
+            meaning if self.formulas[key].certain else f"{meaning}; not certain: from truncations"
+        )
 
 
 def solved(model: Model, measures: list[str], digits: int | None, with_steps: bool) -> Solved:
@@ -84,7 +87,8 @@ def solved(model: Model, measures: list[str], digits: int | None, with_steps: bo
                 values[key] = str(result.value(digits or DEFAULT_DIGITS, or_fewer=digits is None))
                 count = len(Decimal(values[key]).as_tuple().digits)
                 if digits is None and values[key] != "0" and count < DEFAULT_DIGITS:
-                    notes.append(f"only {count} digits of {key} can be made certain")
+                    how = "can be made certain" if formula.certain else "have settled"
+                    notes.append(f"only {count} digits of {key} {how}")
         except DomainError as error:
             if measures:
                 raise
@@ -130,6 +134,7 @@ def _json(solved: Solved) -> str:
             "formula": result_of(formula).plain,
             "latex": formula.latex(),
             "value": solved.values.get(key),
+            "certain": formula.certain,
             "conditions": formula.conditions,
         }
         if solved.with_steps:
@@ -146,7 +151,8 @@ def _json(solved: Solved) -> str:
 
 def _csv(solved: Solved) -> str:
     rows = [
-        (key, solved.values.get(key, ""), result_of(f).plain) for key, f in solved.formulas.items()
+        (key, solved.values.get(key, ""), result_of(f).plain + " (not certain)" * (not f.certain))
+        for key, f in solved.formulas.items()
     ]
     return as_csv(("measure", "value", "formula"), rows)
 

@@ -99,6 +99,7 @@ def _entry(claim: Verdict) -> dict[str, Any]:
         "measure": claim.measure,
         "verdict": claim.verdict,
         "reason": claim.reason,
+        "certain": claim.certain,
         "claimed": claim.claimed,
         "read_as": claim.read_as,
         "link": claim.link,

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from flint import acb_poly, arb, ctx
+from flint import acb_poly, arb, ctx, fmpq_poly
 
-from numeric.certain.scalars import Number, sign, working_precision
+from numeric.certain.scalars import Number, is_exact, sign, working_precision
 from numeric.doubles.bounded import Bounded, bounded
 from numeric.doubles.bridge import Tables, lambdified
 from numeric.errors import Imprecise, Undefined
@@ -120,16 +120,28 @@ def _refined(value: Callable[[arb], arb], left: arb, right: arb, bits: int) -> a
 def inner_factor(coefficients: Sequence[Number]) -> list[arb]:
     """The monic factor, constant term first, whose zeros are the polynomial's in the unit disc.
 
-    All zeros are isolated, and those inside multiplied together. It fails for a zero on the circle
-    or a repeated one. This is the factorisation of Bailey, On Queueing Processes with Bulk Service.
+    All zeros are isolated, and those inside multiplied together. It fails for a zero on the circle,
+    and for a repeated one unless the coefficients are exact.
+    This is the factorisation of Bailey, On Queueing Processes with Bulk Service.
 
     >>> [round(float(c), 9) for c in inner_factor([2, -5, 2])]  # (2z - 1)(z - 2)
     [-0.5, 1.0]
     """
+    parts: list[tuple[Sequence[Number], int]] = [(coefficients, 1)]
+    if all(map(is_exact, coefficients)):
+        parts = [
+            (part.coeffs(), times)
+            for part, times in fmpq_poly(list(coefficients)).factor_squarefree()[1]
+        ]
     try:
-        zeros = acb_poly(list(map(arb, coefficients))).roots(
-            tol=arb(2) ** -(ctx.prec // 2), maxprec=4 * ctx.prec
-        )
+        zeros = [
+            zero
+            for part, times in parts
+            for zero in acb_poly(list(map(arb, part))).roots(
+                tol=arb(2) ** -(ctx.prec // 2), maxprec=4 * ctx.prec
+            )
+            * times
+        ]
     except ValueError:
         raise Imprecise("the kernel's roots cannot be told apart") from None
     inside = [zero for zero in zeros if sign(abs(zero) - 1) < 0]

@@ -7,7 +7,7 @@ import sympy as sp
 
 from derive.algebra.expressions import cases, functions_in, substitute
 from derive.algebra.facts import Facts
-from derive.algebra.polynomials import coefficients, numerator_and_denominator
+from derive.algebra.polynomials import coefficients, factors, numerator_and_denominator
 from derive.algebra.signs import POSITIVE
 from derive.algebra.tidy import factored
 from derive.base.errors import DomainError, InputError
@@ -67,6 +67,34 @@ def require_falls(chain: Chain, facts: Facts) -> None:
             raise DomainError(f"a death rate is not positive: it is 0 at n = {plain(first)}")
 
 
+def limit_of(ratio: sp.Expr, facts: Facts) -> sp.Expr:
+    """As k grows. SymPy is told of each base that the facts put below 1."""
+    far = sp.Dummy(positive=True)
+    bases = {x.base for x in ratio.atoms(sp.Pow) if x.exp.has(k) and x.base.is_Symbol}
+    small = {x: sp.Dummy(positive=True) for x in bases if facts.signs(1 - x) == POSITIVE}
+    limit = sp.limit(
+        ratio.xreplace({k: far} | {x: sp.exp(-y) for x, y in small.items()}), far, sp.oo
+    )
+    return limit.xreplace({y: -sp.log(x) for x, y in small.items()})
+
+
+def geometric_bases(chain: Chain) -> list[sp.Symbol]:
+    """The q of a birth rate such as lam*q^n, which is taken to be below 1 unless it is given."""
+    powers = () if chain.is_finite else chain.birth.atoms(sp.Pow)
+    bases = {x.base for x in powers if x.exp.has(n) and x.exp.is_nonnegative}
+    return sorted((x for x in bases if x.is_Symbol and not x.is_integer), key=str)
+
+
+def up_to_its_stop(chain: Chain, domain: Domain) -> Chain:
+    """A polynomial birth rate with a whole root ends the chain there, whatever it does beyond."""
+    birth = domain.specialised(chain.birth)
+    if chain.is_finite or not birth.is_polynomial(n) or birth == 0:
+        return chain
+    lines = (coefficients(factor, n) or () for factor, _ in factors(birth)[1])
+    roots = [-parts[0] / parts[1] for parts in lines if len(parts) == 2]
+    return replace(chain, size=min((x for x in roots if x.is_Integer and x > 0), default=sp.oo))
+
+
 def limiting_ratio(chain: Chain, facts: Facts) -> sp.Expr | None:
     """The limit of the ratio of successive weights; None if it involves an unknown function."""
     ratio = pieces(chain.ratio(k), sp.S.Zero, sp.oo, facts)[-1][2]
@@ -76,9 +104,8 @@ def limiting_ratio(chain: Chain, facts: Facts) -> sp.Expr | None:
         return sp.oo if growth > 0 else sp.S.Zero if growth else factored(top[-1] / bottom[-1])
     if functions_in(ratio):
         return None
-    far = sp.Dummy(positive=True)
     try:
-        limit = within(DEFAULT_TIME_LIMIT, lambda: sp.limit(ratio.xreplace({k: far}), far, sp.oo))
+        limit = within(DEFAULT_TIME_LIMIT, lambda: limit_of(ratio, facts))
     except (TimeoutError, NotImplementedError, ValueError, TypeError):
         limit = sp.nan
     if limit is not sp.oo and (limit.has(sp.Limit, sp.AccumBounds, sp.nan, sp.oo, sp.zoo, sp.sign)):

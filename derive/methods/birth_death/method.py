@@ -1,10 +1,12 @@
 """When the birth-death method applies to a user's chain."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import sympy as sp
 
 from derive.algebra.expressions import substitute
+from derive.algebra.tidy import factored, is_rational_function
 from derive.base.errors import InputError
 from derive.domains.domain import Domain
 from derive.domains.parameters import positive
@@ -56,4 +58,12 @@ class BirthDeathMethod(LineMethod):
         return DISTRIBUTION
 
     def mean(self, symbol: sp.Symbol, meaning: str, of: sp.Expr) -> Quantity:
-        return self.solution.mean(symbol, meaning, self.line.in_n(of))
+        found = self.solution.mean(symbol, meaning, self.line.in_n(of))
+        if not is_rational_function(found.expanded):
+            return found
+        short, written = factored(found.expanded), sp.Tuple(*(q.body for q in found.lineage))
+        return (
+            replace(found, body=short, parts=())
+            if 2 * sp.count_ops(short) < sp.count_ops(written)
+            else found
+        )

@@ -13,11 +13,18 @@ from derive.algebra.expressions import RANGED, cases, indicator, substitute, sum
 from derive.algebra.signs import NONNEGATIVE, POSITIVE
 from derive.algebra.tidy import factored, simplest
 from derive.domains.domain import Domain
-from derive.domains.parameters import n, positive
+from derive.domains.parameters import Condition, n, positive
 from derive.formulas.derivation import Step
 from derive.formulas.quantity import Quantity, Route, meanings_of, parts_of
 from derive.formulas.reading import Reading
-from derive.methods.birth_death.chain import Chain, limiting_ratio, stability
+from derive.methods.birth_death.chain import (
+    Chain,
+    geometric_bases,
+    limit_of,
+    limiting_ratio,
+    stability,
+    up_to_its_stop,
+)
 from derive.methods.birth_death.equations import Equations, between, birth_rate, death_rate
 from derive.methods.birth_death.flow import through_known_means
 from derive.methods.birth_death.routes import mean_route, needs_route
@@ -46,8 +53,15 @@ class Solution:
     """
 
     def __init__(self, chain: Chain, domain: Domain) -> None:
+        chain, bases = up_to_its_stop(chain, domain.structure), geometric_bases(chain)
+        large = {x: domain.numbers[x] for x in bases if domain.numbers.get(x, 0) >= 1}
+        falling = [Condition(x < 1, "the queue may be unstable") for x in bases if x not in large]
+        domain, chain = (
+            domain.extended(conditions=falling),
+            chain.mapped(lambda x: substitute(x, large)),
+        )
         self.domain = domain.extended(conditions=stability(chain, domain))
-        self._shaped = self.domain.structure
+        self._shaped = self.domain.structure.at(large)
         loads = tuple(load for load in chain.loads if self._shaped.specialised(load[1]) == load[1])
         self.chain = replace(chain.mapped(self._shaped.specialised), loads=loads)
         self.equations = Equations(self.chain, self._shaped)
@@ -147,10 +161,10 @@ class Solution:
                     cites=cites,
                 )
             ]
-        ratio, far = self._expand(self._pieces[-1].ratio), sp.Dummy(positive=True)
+        ratio = self._expand(self._pieces[-1].ratio)
         tends = Equation(Limit(birth_rate(n) / death_rate(n + 1), n), limit)
         second_way = self._reading.extended(
-            lambda: {tends.left: sp.limit(ratio.xreplace({k: far}), far, sp.oo)}
+            lambda: {tends.left: limit_of(ratio, self._shaped.facts)}
         )
         consequence = "That is below 1, so" if limit.is_number else "If that is below 1,"
         return [

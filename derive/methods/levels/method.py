@@ -26,7 +26,7 @@ from derive.formulas.derivation import Printed, Step
 from derive.formulas.quantity import Quantity, meanings_of, parts_of
 from derive.formulas.reading import Check, Meanings, certain, few_points, meaning_of
 from derive.methods.finite_chain.numbers import OrInNumbers
-from derive.methods.general import MEAN, GeneralMethod, MeanReading
+from derive.methods.general import MEAN, GeneralMethod, MeanReading, as_means, mean_of
 from derive.methods.levels.equations import Equations, z
 from derive.methods.levels.ladder import (
     Ladder,
@@ -200,7 +200,10 @@ class PartialGeneratingFunctions(GeneralMethod):
 
     def _is_that_mean(self, printed: Printed) -> Iterator[Identity]:
         """The same operations on z^n give the function's value in that state."""
-        (mean,), ladder = self.definition.unlabelled(printed[0].right).atoms(MEAN), self._ladder
+        (mean,), ladder = (
+            as_means(self.definition.unlabelled(printed[0].right)).atoms(MEAN) or [MEAN(1)],
+            self._ladder,
+        )
         for phase, (start, _) in self._terms(of := mean.args[0]).items():
             heights = (
                 range(ladder.start, max(start, ladder.start) + 3) if phase in ladder.tail else ()
@@ -246,7 +249,7 @@ class PartialGeneratingFunctions(GeneralMethod):
         )
         step = Step(
             f"The {meaning} follows from the generating functions and their derivatives.",
-            self.shown([Equation(symbol, MEAN(of)), Equation(symbol, body)]),
+            self.shown([Equation(symbol, mean_of(of)), Equation(symbol, body)]),
             self.narrowed.extended(conditions=needs),
             self._is_that_mean,
             "it equals the defining sum",
@@ -333,7 +336,9 @@ class PartialGeneratingFunctions(GeneralMethod):
                 held, start = {ladder.level: ladder.start + 99}, ladder.state(0, space.states[0])
                 with TURN, working_precision(200):
                     drift = (drift_far_out(definition, held, start, 1, {}) or [])[0]
-                yield Agreement(certain(point, equation.right), float(drift), 12)
+                yield Agreement(
+                    certain(point, equation.right), float(drift), 12, besides_a_proof=True
+                )
 
     @property
     def _stability_steps(self) -> list[Step]:

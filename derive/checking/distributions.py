@@ -1,0 +1,71 @@
+"""A claim about all of a chain's probabilities, which may be proved by substitution."""
+
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from derive.algebra.expressions import Computed, substitute
+from derive.algebra.obligations import Ledger
+from derive.base.errors import InputError
+from derive.checking.chain import Term, compare_chain
+from derive.domains.domain import Domain
+from derive.equality.comparison import Comparison
+from derive.formulas.result import Result
+from derive.methods.substitution import Substitution
+
+
+def is_about_the_law(result: Result, terms: Sequence[Term]) -> bool:
+    arguments = set(result.arguments.values())
+    return (
+        result.instance.blueprint.chain is not None
+        and result.quantity.symbol.name == "P"
+        and len(terms) == 2
+        and terms[1].relation == "=="
+        and not terms[1].expr.has(Computed)
+        and len(arguments) == len(result.arguments)
+        and all(
+            x.is_Symbol and x not in result.instance.blueprint.chain.parameters for x in arguments
+        )
+    )
+
+
+def compare_law(
+    result: Result, terms: Sequence[Term], domain: Domain, is_whole: bool, seconds: float
+) -> Comparison:
+    """Unless it is about the ``whole`` law, a failing equation may lie outside the claim."""
+    deadline, direct = time.monotonic() + seconds, None
+    if (
+        not result.quantity.no_formula
+        and (direct := compare_chain(terms, domain, seconds / 2)).outcome == "proved"
+    ):
+        return direct
+    found = _by_substitution(result, terms[1], domain, (deadline - time.monotonic()) * 0.6)
+    if found is not None and found.outcome == "proved" and not (direct and direct.counterexample):
+        return found
+    failure = found if found is not None and found.outcome == "refuted" and is_whole else None
+    if direct is None and (failure is None or result.is_certain):
+        direct = compare_chain(terms, domain, deadline - time.monotonic())
+    if failure is not None and direct is not None and direct.outcome == "refuted":
+        return replace(direct, reason=f"{failure.reason}: {failure.equation}")
+    return failure or direct or Comparison("undecided", "no time was left")
+
+
+def _by_substitution(
+    result: Result, term: Term, domain: Domain, seconds: float
+) -> Comparison | None:
+    definition = result.instance.blueprint.chain
+    own = dict(zip(result.arguments.values(), definition.symbols, strict=True))
+    parameters = Domain(
+        tuple(p for p in domain.parameters if p.unknown not in own),
+        tuple(c for c in domain.conditions if c.over is None and not c.holds.has(*own)),
+        domain.values,
+    )
+    if own.keys() & domain.values.keys():
+        return None
+    ledger = Ledger()
+    ledger.include(term.ledger, own)
+    with suppress(InputError):
+        judge = Substitution(definition.at(domain.numbers), parameters)
+        return judge.judge(substitute(term.expr, own), ledger, seconds)
+    return None

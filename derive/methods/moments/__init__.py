@@ -1,0 +1,3 @@
+"""Means from the identities that the generator gives."""
+
+__all__: list[str] = []
