@@ -12,7 +12,7 @@ from derive.checking.chain import Term, compare_chain
 from derive.domains.domain import Domain
 from derive.equality.comparison import Comparison
 from derive.formulas.result import Result
-from derive.methods.substitution import Substitution
+from derive.methods.substitution import TOTAL, Substitution
 
 
 def is_about_the_law(result: Result, terms: Sequence[Term]) -> bool:
@@ -47,7 +47,9 @@ def compare_law(
     if direct is None and (failure is None or result.is_certain):
         direct = compare_chain(terms, domain, deadline - time.monotonic())
     if failure is not None and direct is not None and direct.outcome == "refuted":
-        return replace(direct, reason=f"{failure.reason}: {failure.equation}")
+        return replace(
+            direct, reason=failure.reason + f": {failure.equation}" * (failure.equation != TOTAL)
+        )
     return failure or direct or Comparison("undecided", "no time was left")
 
 

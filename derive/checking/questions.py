@@ -200,6 +200,7 @@ def _statement_question(
     result: Result, statement: Claimed, when: Value, definitions: Sequence[Definition], chance: str
 ) -> Question:
     names = Names(result.instance, result.domain)
+    names.rarely_zero.append(result.quantity.margins)
     ledger = Ledger(rarely_zero=names.rarely_zero)
     notation = Notation(names.meanings, definitions, ledger)
     is_whole = len(statement.sides) > len(statement.relations)

@@ -7,6 +7,7 @@ from typing import Literal
 
 import sympy as sp
 
+from derive.algebra.expressions import Computed
 from derive.checking.authors import AuthorsNames
 from derive.domains.parameters import listing
 from derive.equality.comparison import Outcome
@@ -168,6 +169,8 @@ class Account:
     def right_equations(self, *, typeset: bool = True) -> list[Equation]:
         """The right formula, in the author's notation."""
         names, equations = self.context.names, self.result.equations
+        if equations[0].right.has(Computed) and self.result.quantity.no_formula:
+            return []
         return equations if names is None else names.equations(equations, typeset=typeset)
 
     @property
@@ -256,7 +259,7 @@ class Account:
             lines.append(
                 paragraph(f"One edit makes it provable: {self.claim.repair}", "  ", indent=4)
             )
-        if self.claim.verdict == "refuted":
+        if self.claim.verdict == "refuted" and self.right_equations():
             lines.append(f"  {self.correction}")
             lines += [text_equation(x, indent=4) for x in self.right_equations(typeset=False)]
         return "\n".join(lines)
@@ -273,7 +276,7 @@ class Account:
             markdown_display(chain) if chain else markdown_escaped(self.statement),
             markdown_escaped(" ".join(filter(None, said))),
         ]
-        if self.claim.verdict == "refuted":
+        if self.claim.verdict == "refuted" and self.right_equations():
             blocks += [self.correction, markdown_display(self.right_equations())]
         return "\n\n".join(blocks)
 

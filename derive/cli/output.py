@@ -113,3 +113,9 @@ def exit_status(outcomes: list[str]) -> int:
     if "unread" in outcomes:
         return BAD_INPUT
     return REFUTED if "refuted" in outcomes else UNDECIDED if "undecided" in outcomes else 0
+
+
+def mention_doubt(is_certain: bool) -> None:
+    mention(
+        ["these numbers come from truncations of the chain, and are not certain"] * (not is_certain)
+    )

@@ -21,7 +21,7 @@ from derive.base.timeout import within
 from derive.domains.domain import Domain
 from derive.equality.points import admissible_points
 from derive.equality.proof import first_doubt, is_proved
-from derive.equality.search import AGREEING_DIGITS, UNDEFINED_VALUE, Counterexample, Search
+from derive.equality.search import UNDEFINED_VALUE, Counterexample, Search
 from derive.proving.prover import prove_zero
 from numeric.certain.digits import to_digits
 from numeric.errors import NumericError
@@ -151,7 +151,7 @@ def _conclusion(search: Search, unmet: str, seconds: float) -> Comparison:
     )
     if enough and not search.unsettled:
         holds = (
-            f"the two agree to {AGREEING_DIGITS} digits" if search.relation == "==" else "it holds"
+            f"the two agree to {search.digits} digits" if search.relation == "==" else "it holds"
         )
         reason = f"{no_proof}; {holds} at "
         reason += f"all {len(points)} points tried" if len(points) > 1 else "the point given"

@@ -19,6 +19,7 @@ from derive.domains.domain import Domain
 from derive.equality.crossings import crossings, switches
 from derive.equality.existence import Inspection, are_alike, limits_at
 from derive.equality.points import admissible_points
+from derive.laws.law import is_certain
 from derive.proving.interchange import with_single_series
 from numeric.certain.digits import precisions, settled, to_digits
 from numeric.certain.scalars import TURN, Number, is_exact, is_zero, sign, working_precision
@@ -29,6 +30,8 @@ AGREEING_DIGITS = 50
 UNDEFINED_VALUE = "undefined"
 _FIRST_BITS, _LATER_BITS, _MOST_BITS = 256, 4096, 120_000
 _POINTS_PAST_A_GAP, _POINTS_TRIED_CLOSELY = 4, 8
+# Truncations cost more with each digit, and prove nothing anyway.
+_DIGITS_OF_A_TRUNCATION, _BITS_OF_A_TRUNCATION = 12, 104
 _EXTREME_POINTS, _STARTS, _CROSSINGS_A_LINE = 24, 6, 12
 # A point at an extreme may need a billion terms, so each gets only this share of the time left.
 _SHARE_OF_A_HARD_POINT = 0.02
@@ -70,6 +73,15 @@ class Search:
     @property
     def single(self) -> bool:
         return not self.domain.free
+
+    @cached_property
+    def digits(self) -> int:
+        """To how many the two sides must agree."""
+        return (
+            AGREEING_DIGITS
+            if is_certain(sp.Tuple(self.claimed, self.derived))
+            else _DIGITS_OF_A_TRUNCATION
+        )
 
     @property
     def inequality(self) -> sp.Basic:
@@ -159,6 +171,7 @@ class Search:
 
     def _try(self, point: Domain, first_bits: int) -> None:
         claimed, derived = point.calculation(self._evaluated), point.calculation(self.derived)
+        first_bits = first_bits if self.digits == AGREEING_DIGITS else _BITS_OF_A_TRUNCATION
         try:
             inspection = Inspection(point, lone=self.single)
             met = {x for x in self._obligations if inspection.is_met(x)}
@@ -203,7 +216,7 @@ class Search:
                 scale = max(
                     abs(arb(truth)).lower(), arb(2) ** -(bits // 2) if bits > 4000 else arb(0)
                 )
-                close = abs(gap) < scale * arb(10) ** -AGREEING_DIGITS
+                close = abs(gap) < scale * arb(10) ** -self.digits
                 # With only one point to try, more precision may still make both sides exact.
                 if close and (not self.single or self._is_never_exact):
                     break

@@ -83,7 +83,7 @@ def as_in_a_textbook(expr: sp.Expr, loads: tuple[Load, ...]) -> sp.Expr:
     """Factored; or where that is shorter, as the plain queue's mean plus the rest."""
     forms = [tidied(expr, loads)]
     for load, quotient in loads:
-        if sp.count_ops(forms[0]) > 6 and forms[0].has(load, *quotient.free_symbols):
+        if sp.count_ops(forms[0]) > 3 and forms[0].has(load, *quotient.free_symbols):
             for plain_queue in (load / (1 - load), load**2 / (1 - load)):
                 forms.append(
                     sp.Add(plain_queue, tidied(expr - plain_queue.subs(load, quotient), loads))

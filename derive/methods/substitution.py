@@ -16,7 +16,7 @@ from derive.algebra.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE
 from derive.base.errors import DeriveError
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter
-from derive.equality.comparison import Comparison, compare
+from derive.equality.comparison import Comparison, Effort, compare
 from derive.equality.search import UNDEFINED_VALUE
 from derive.methods.cells import Cells, cells_of
 from derive.methods.finite_chain.exploration import reached
@@ -30,6 +30,7 @@ UNIQUENESS = (
     "a summable solution of the balance equations is the stationary law, "
     "as the chain has one closed class and cannot explode"
 )
+TOTAL = "sum(P) = 1"
 _STATES_SEARCHED = 3_000
 
 
@@ -61,13 +62,19 @@ class Substitution:
         source = {x: x - step for x, step in zip(symbols, steps, strict=True)} | {
             v.symbol: dummy for v, dummy in others.items()
         }
+        fixed = (
+            x.args
+            for x in sp.And.make_args(move.when)
+            if isinstance(x, sp.Eq) and not x.rhs.has(*symbols)
+        )
+        source |= (pinned := {x: value for x, value in fixed if any(v.symbol == x for v in others)})
         arrives = (
             sp.Eq(v.symbol, substitute(move.to[symbols.index(v.symbol)], source)) for v in others
         )
         exists = (
             substitute(v.symbol, source) >= v.low
             for v in self.definition.variables
-            if v not in others
+            if v not in others or v.symbol in pinned
         )
         flow = cases(
             [
@@ -79,7 +86,8 @@ class Substitution:
             ]
         )
         for variable, dummy in others.items():
-            flow = self._summed(flow, dummy, variable.low, variable.high)
+            if variable.symbol not in pinned:
+                flow = self._summed(flow, dummy, variable.low, variable.high)
         return flow
 
     def _summed(self, term: sp.Expr, index: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr:
@@ -146,16 +154,16 @@ class Substitution:
                     return False
         return self.cells.drains
 
-    def balances(self, weight: sp.Expr, seconds: float) -> Comparison:
+    def balances(self, weight: sp.Expr, seconds: float, effort: Effort = "proof") -> Comparison:
         out, into = (
             substitute(side, {P: sp.Lambda(self.definition.symbols, weight)})
             for side in self.balance
         )
-        return compare(out, into, self.states, seconds, effort="proof")
+        return compare(out, into, self.states, seconds, effort=effort)
 
     def judge(self, claim: sp.Expr, ledger: Ledger, seconds: float) -> Comparison | None:
         """A proof; or a refutation at a state; or None."""
-        deadline, found = time.monotonic() + seconds, self.balances(claim, seconds / 2)
+        deadline, found = time.monotonic() + seconds, self.balances(claim, seconds / 2, "points")
         if found.counterexample is not None:
             return self._failure(found)
         if found.outcome != "proved" or not self.is_unique:
@@ -191,7 +199,7 @@ class Substitution:
         return replace(
             found,
             reason="it meets every balance equation, but does not sum to 1",
-            equation="sum(P) = 1",
+            equation=TOTAL,
         )
 
     def _failure(self, found: Comparison) -> Comparison | None:

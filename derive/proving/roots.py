@@ -1,7 +1,9 @@
 """Roots in a proof: when one exists, its closed form if it has one, and how to do without it."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from itertools import combinations
 from math import lcm
 
 import sympy as sp
@@ -11,15 +13,15 @@ from derive.algebra.expressions import BINDING, Binder, rewrite, substitute
 from derive.algebra.facts import Facts
 from derive.algebra.implicit import Root
 from derive.algebra.polynomials import (
+    Stuck,
     coefficients,
     factors,
     leaves,
     normal,
-    numerator_and_denominator,
 )
 from derive.algebra.ratios import Ratios, divided
 from derive.algebra.signs import ANY, NEGATIVE, NONNEGATIVE, POSITIVE, Signs, product_signs
-from derive.algebra.tidy import factored
+from derive.algebra.tidy import factored, is_rational_function
 from derive.proving.goals import Goal
 
 
@@ -114,9 +116,16 @@ def without_root(goal: Goal) -> Goal | None:
     """
     expr = explicit_roots(unbranched(goal.expr, goal.facts), goal.facts)
     roots = sorted(set(_needed(expr, goal.facts)), key=sp.default_sort_key)
-    if any(power.exp.is_Rational and power.exp.q == 2 for power in expr.atoms(sp.Pow)):
+    if same := {b: a for a, b in combinations(roots, 2) if is_same_root(a, b)}:
+        return replace(goal, expr=substitute(expr, same), depth=goal.depth + 1)
+    if roots and isinstance(expr, sp.Expr) and _is_a_multiple(expr, roots, goal.facts):
+        return replace(goal, expr=sp.S.Zero)
+    if any(map(_is_square_root, expr.atoms(sp.Pow))):
         radicals = {root: root.written_out(goal.facts) for root in roots}
         if (explicit := substitute(expr, radicals)) != expr:
+            explicit = rewrite(
+                explicit, lambda x: normal(x.base) ** x.exp if _is_square_root(x) else x
+            )
             return replace(goal, expr=explicit, depth=goal.depth + 1)
     for root in roots:
         equation, variable, facts = _opened(root, goal.facts, f"_root{goal.depth}")
@@ -137,27 +146,29 @@ def without_root(goal: Goal) -> Goal | None:
                         depth=goal.depth + 1,
                     )
                     return freed.with_value(rate, factored(-parts[0] / parts[1]))
-    if len(roots) == 1 and isinstance(expr, sp.Expr) and _is_a_multiple(expr, roots[0]):
-        return replace(goal, expr=sp.S.Zero)
     return None if expr == goal.expr else replace(goal, expr=expr, depth=goal.depth + 1)
 
 
-def _is_a_multiple(expr: sp.Expr, root: Root) -> bool:
-    """Whether the root's polynomial, which has only numbers in it, divides the numerator."""
-    x = sp.Dummy(real=True)
-    sides = (
-        numerator_and_denominator(substitute(expr, {root: x}))[0],
-        substitute(root.args[0], {root.variable: x}),
-    )
-    if root.free_symbols or any(coefficients(side, x) is None for side in sides):
+def _is_square_root(node: sp.Basic) -> bool:
+    return bool(node.is_Pow and node.exp.is_Rational and node.exp.q == 2)
+
+
+def _is_a_multiple(expr: sp.Expr, roots: list[Root], facts: Facts) -> bool:
+    """Whether nothing is left of it modulo the roots' polynomials."""
+    held = {root: sp.Dummy(real=True) for root in roots}
+    equations = {x: substitute(root.args[0], {root.variable: x}) for root, x in held.items()}
+    if not all(is_rational_function(x) and coefficients(x, root) for root, x in equations.items()):
         return False
-    ratios = Ratios(sides, first=[x])
-    top, modulus = (ratios.in_powers(ratios.of(side).top) for side in sides)
-    return (
-        len(modulus) > 1
-        and all(leaf == x for leaf in leaves(sides[1]))
-        and not any(divided(top, modulus)[1])
-    )
+    with suppress(Stuck):
+        ratios = Ratios([plain := substitute(expr, held), *equations.values()])
+        rest = ratios.of(plain)
+        for x, equation in equations.items():
+            modulus = ratios.in_powers(ratios.of(equation).top, x)
+            if len(modulus) < 2 or 0 in facts.signs(ratios.as_expr(modulus[-1])):
+                return False
+            rest = ratios.at(divided(ratios.in_powers(rest.top, x), modulus)[1], ratios.of(x))
+        return not rest
+    return False
 
 
 def is_same_root(first: Root, second: Root) -> bool:

@@ -101,7 +101,7 @@ def _claim(claim: Verdict, style: _Style) -> list[str]:
     ]
     if repaired := account.repaired_equations:
         return [*blocks, "One edit repairs it, and this is proved:", style.equations(repaired)]
-    if claim.verdict == "refuted":
+    if claim.verdict == "refuted" and account.right_equations():
         names = account.context.names
         whose = "" if names is None or names.is_invertible else " It is in the model's names."
         blocks += [account.correction + whose, style.equations(account.right_equations())]

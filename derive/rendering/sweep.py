@@ -38,7 +38,9 @@ def _parts(found: Sweep, progress: Progress) -> Iterator[list[tuple[str, ...]]]:
 
 def _json(found: Sweep, header: Sequence[str], progress: Progress) -> Iterator[str]:
     given = {name: value for name, value in found.model.parameters.items() if value is not None}
-    opening = as_json({"model": found.model.name, "parameters": given, "rows": []})
+    opening = as_json(
+        {"model": found.model.name, "parameters": given, "certain": found.certain, "rows": []}
+    )
     yield opening.removesuffix("]\n}")
     for number, part in enumerate(_parts(found, progress)):
         rows = (
@@ -75,6 +77,7 @@ def render_optimum(model: str, found: Optimum, objective: str, output_format: st
                 "optimum": {found.parameter: value},
                 "objective": str(found.objective),
                 "measures": measures,
+                "certain": found.certain,
             }
         )
     rows = list(({objective.strip(): str(found.objective)} | measures).items())

@@ -12,6 +12,7 @@ from derive.domains.parameters import Value, shown
 from derive.formulas.binding import bind
 from derive.formulas.model import Model, instance_of
 from derive.formulas.scope import Names
+from derive.laws.law import is_certain
 from derive.notation.names import canonical
 from derive.notation.reader import read_condition, read_expression
 from derive.studies.search import Problem, best_real, best_whole, comparisons
@@ -29,6 +30,8 @@ class Optimum:
     value: int | Fraction
     objective: Digits
     measures: dict[str, Digits]
+    # False if the numbers rest on a convergence that was observed, and not proved.
+    certain: bool = True
 
 
 def optimize(
@@ -93,6 +96,7 @@ def optimize(
             measures[label] = to_digits(point.calculation(expr), _COST_DIGITS, or_fewer=True)
     if "" not in measures:
         raise EvaluationError(f"the objective has no certain digit at {name} = {shown(best)}")
+    value = int(best) if is_whole else Fraction(best.p, best.q)
     return Optimum(
-        name, int(best) if is_whole else Fraction(best.p, best.q), measures.pop(""), measures
+        name, value, measures.pop(""), measures, is_certain(sp.Tuple(objective, *constraints))
     )

@@ -56,6 +56,10 @@ class Sweep:
     values: dict[str, Any]
     digits: int
 
+    @property
+    def certain(self) -> bool:
+        return all(result.is_certain for result in self.results.values())
+
 
 def _blocks(count: int) -> Iterator[slice]:
     """They grow, so that a slow formula shows progress early and a fast one loses no time."""

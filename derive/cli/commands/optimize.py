@@ -6,7 +6,7 @@ import typer
 
 from derive.base.errors import InputError, quoted
 from derive.cli.options import Format, ModelName, Output, values_of
-from derive.cli.output import Destination, Progress
+from derive.cli.output import Destination, Progress, mention_doubt
 
 
 def command(
@@ -57,3 +57,4 @@ def command(
     destination.write(
         render_optimum(queue.name, found, minimize or maximize or "", destination.format)
     )
+    mention_doubt(found.certain)

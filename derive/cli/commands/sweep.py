@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from derive.cli.options import Format, Measures, ModelName, Output, values_of
-from derive.cli.output import Destination, Progress, mention
+from derive.cli.output import Destination, Progress, mention, mention_doubt
 
 
 def command(
@@ -62,3 +62,4 @@ def command(
         picture.write(image)
         mention(notes)
     destination.write(table)
+    mention_doubt(found.certain)

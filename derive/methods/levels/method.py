@@ -102,12 +102,10 @@ class PartialGeneratingFunctions(GeneralMethod):
         try:
             found = within(
                 _SECONDS,
-                lambda: Rational(self._equations, self.narrowed.validated(), self.new_name),
+                lambda: Rational(
+                    self._equations, self.narrowed.validated(), self.new_name, self.named_loads
+                ),
             )
-            if not self.definition.parameters and len(found.roots.named) > min(
-                len(found.roots.equations), 1
-            ):
-                return None
             found.functions = within(
                 _SECONDS,
                 lambda: {x: by_powers_of(self._tidy(f), z) for x, f in found.functions.items()},
@@ -146,10 +144,10 @@ class PartialGeneratingFunctions(GeneralMethod):
 
     def _finished(self, expr: sp.Expr) -> sp.Expr:
         plain = substitute(expr, dict(self.loads))
-        best, *sums = (
-            self._rational.roots.forms(plain) if self._roots and self._rational else [plain]
+        quotients, sums = (
+            self._rational.roots.forms(plain) if self._roots and self._rational else ([plain], [])
         )
-        return simplest([as_in_a_textbook(best, self.loads), *sums])
+        return simplest([*(as_in_a_textbook(x, self.loads) for x in quotients), *sums])
 
     def _chances(self, function: sp.Expr, count: int) -> list[sp.Expr]:
         found = taylor(function, z, count)

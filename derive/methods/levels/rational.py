@@ -12,6 +12,7 @@ from flint import arb
 from derive.algebra.polynomials import Polynomial, Stuck
 from derive.algebra.ratios import Ratio, Ratios, divided, eliminated
 from derive.domains.domain import Domain
+from derive.formulas.quantity import Quantity
 from derive.methods.levels.equations import Equations, z
 from derive.methods.levels.ladder import Phase
 from derive.methods.levels.roots import SPARE, Roots
@@ -39,7 +40,9 @@ class Rational:
     lam*(2*lam + mu)/mu**2
     """
 
-    def __init__(self, equations: Equations, domain: Domain, new_name: Any) -> None:
+    def __init__(
+        self, equations: Equations, domain: Domain, new_name: Any, loads: list[Quantity]
+    ) -> None:
         self._equations, self._ladder = equations, (ladder := equations.ladder)
         extra = (
             ladder.state(ladder.start + i, x) for x in ladder.tail for i in range(ladder.fall(x))
@@ -48,7 +51,7 @@ class Rational:
         rates = [rate for state in self._low for rate in ladder.row(state).values()]
         rates += (jump.rate for jumps in ladder.tail.values() for jump in jumps)
         self._ratios = ratios = Ratios(rates, first=[z, *SPARE])
-        self.roots = Roots(ratios, domain, new_name)
+        self.roots = Roots(ratios, domain, new_name, loads)
         rows, rests = self._balance(), {}
         for phase, terms in self._tails().items():
             rests[phase], conditions = self._regular(terms)

@@ -21,13 +21,15 @@ from derive.algebra.telescoping import value
 from derive.algebra.tidy import factored, simplest
 from derive.domains.domain import Domain
 from derive.equality.points import admissible_points
-from derive.formulas.quantity import Quantity
+from derive.formulas.quantity import Quantity, parts_of
+from derive.methods.levels.equations import z
+from derive.methods.states import tidied
 from numeric.certain.digits import settled
 from numeric.certain.scalars import sign
 from numeric.errors import NumericError
 
 SPARE = [sp.Dummy(real=True) for _ in range(8)]
-_POINTS = 5
+_POINTS, _HIGHEST_DEGREE_INVERTED, _LONGEST_SPLIT = 5, 4, 40
 
 
 @dataclass
@@ -40,6 +42,7 @@ class Roots:
     ratios: Ratios
     domain: Domain
     new_name: Callable[[str], str]
+    loads: list[Quantity]
     named: dict[sp.Dummy, Quantity] = field(default_factory=dict)
     equations: dict[sp.Dummy, sp.Expr] = field(default_factory=dict)
     _parts: dict[str, tuple[Ratio, Ratio]] = field(default_factory=dict)
@@ -71,8 +74,11 @@ class Roots:
         return counts.pop()
 
     def _spare(self, name: str, body: sp.Expr, **more: Any) -> sp.Dummy:
-        if len(self.named) == len(SPARE):
-            raise Stuck
+        is_in_numbers = len(self.ratios.variables) == 1 + len(SPARE)
+        if len(self.named) == len(SPARE) or (
+            is_in_numbers and (self.named or "definition" not in more)
+        ):
+            raise Stuck  # where every rate is a number, only a square root is worth writing down
         taken = sum(q.symbol.name.startswith(name) for q in self.named.values())
         symbol = sp.Symbol(
             self.new_name(name + str(taken + 1) * (taken > 0 or name != "r")), real=True
@@ -90,24 +96,25 @@ class Roots:
         if len(parts) != 3:
             spare = self._spare(name, root)
         else:
-            constant, slope, curve = map(factored, parts)
-            square = simplest(
-                [slope**2 - 4 * constant * curve, factored(slope**2 - 4 * constant * curve)]
+            side = settled(
+                lambda: sign(self.points[0].calculation(2 * parts[2] * root + parts[1])())
             )
-            square = (
-                substitute(square, {slope**2: factored(-slope) ** 2})
-                if slope.could_extract_minus_sign() or (-slope).is_positive
-                else square
+            loads = tuple((q.symbol, q.body) for q in self.loads)
+            monic = [tidied(x / parts[2], loads) for x in parts]
+            radical, square = min(
+                (_radical(own, side) for own in (list(map(factored, parts)), monic)),
+                key=lambda x: sp.count_ops(x[0]),
             )
-            side = settled(lambda: sign(self.points[0].calculation(2 * curve * root + slope)()))
-            radical = (factored(-slope) + side * sp.sqrt(square)) / (2 * curve)
-            spare = self._spare(name, root, definition=radical, margins=lambda: [square])
+            named, square = parts_of(radical, self.loads), substitute(square, dict(loads))
+            spare = self._spare(
+                name, root, parts=named, definition=radical, margins=lambda: [square]
+            )
         self.equations[spare] = value(parts, spare)
         return self.ratios.of(spare)
 
     def _split(self, factor: Polynomial) -> tuple[Ratio, Ratio]:
         ratios = self.ratios
-        whole, one, z = ratios.whole(factor), ratios.of(1), ratios.of(ratios.variables[0])
+        whole, one, variable = ratios.whole(factor), ratios.of(1), ratios.of(ratios.variables[0])
         powers = ratios.in_powers(factor)
         parts, degree = list(map(ratios.as_expr, powers)), len(powers) - 1
         if degree == 0:
@@ -119,7 +126,9 @@ class Roots:
             return (whole, one) if inside else (one, whole)
         if inside == degree - 1:
             decay = self._root("r", parts[::-1])
-            return ratios.at(divided(powers[::-1], [-decay, one])[0][::-1], z), one - decay * z
+            return ratios.at(
+                divided(powers[::-1], [-decay, one])[0][::-1], variable
+            ), one - decay * variable
         if inside == 1:
             inner = [-self._root("z", parts), one]
         else:
@@ -130,7 +139,7 @@ class Roots:
                 ),
                 one,
             ]
-        return ratios.at(inner, z), ratios.at(divided(powers, inner)[0], z)
+        return ratios.at(inner, variable), ratios.at(divided(powers, inner)[0], variable)
 
     def shortest(self, ratios: Ratios, ratio: Ratio) -> Ratio:
         """Of the forms that the roots' equations allow. One without a root is the best."""
@@ -145,28 +154,44 @@ class Roots:
     def by_name(self, expr: sp.Expr) -> sp.Expr:
         return substitute(expr, {spare: quantity.symbol for spare, quantity in self.named.items()})
 
-    def forms(self, expr: sp.Expr) -> list[sp.Expr]:
-        """For an expression in the roots' names: its shortest, and if it has one, a + b r."""
+    def forms(self, expr: sp.Expr) -> tuple[list[sp.Expr], list[sp.Expr]]:
+        """For an expression in the roots' names: its shortest quotients, and those that are a + b r."""
         expr = substitute(expr, {quantity.symbol: spare for spare, quantity in self.named.items()})
         ratios = Ratios([expr, *self.equations.values()])
-        found = [ratios.as_expr(best := self.shortest(ratios, ratios.of(expr)))]
+        found, sums = [best := self.shortest(ratios, ratios.of(expr))], list[sp.Expr]()
         for spare, equation in self.equations.items():
-            for form in _equal_forms(ratios, best, spare, equation):
-                if form.length < 2 * best.length and not ratios.has(
-                    below := ratios.whole(form.bottom), spare
-                ):
-                    parts = [
-                        factored(ratios.as_expr(x / below))
-                        for x in ratios.in_powers(form.top, spare)
-                    ]
-                    found.append(value(parts, spare))
-        return list(map(self.by_name, found))
+            if ratios.has(best, spare) and best.length <= _LONGEST_SPLIT:
+                others = [
+                    x
+                    for x in _equal_forms(ratios, best, spare, equation)
+                    if x.length < 2 * best.length
+                ]
+                found += (x for x in others if x.length <= best.length + 1)
+                sums += (
+                    _in_powers(ratios, x, spare)
+                    for x in others
+                    if not ratios.has(ratios.whole(x.bottom), spare)
+                )
+        return [self.by_name(ratios.as_expr(x)) for x in found], list(map(self.by_name, sums))
+
+
+def _in_powers(ratios: Ratios, ratio: Ratio, root: sp.Dummy) -> sp.Expr:
+    parts = (x / ratios.whole(ratio.bottom) for x in ratios.in_powers(ratio.top, root))
+    return value([factored(ratios.as_expr(x)) for x in parts], root)
+
+
+def _radical(parts: list[sp.Expr], side: int) -> tuple[sp.Expr, sp.Expr]:
+    """A quadratic's root, and its discriminant."""
+    constant, slope, curve = parts
+    square = factored(-slope) ** 2 - 4 * constant * curve
+    square = simplest([square, factored(square)])
+    return (factored(-slope) + side * sp.sqrt(square)) / (2 * curve), square
 
 
 def _equal_forms(
     ratios: Ratios, ratio: Ratio, root: sp.Dummy, equation: sp.Expr
 ) -> Iterator[Ratio]:
-    """With the root's high powers removed, with none below the line, or with a rate written in it."""
+    """With the root's high powers removed, with each share of them below the line, or with a rate written in it."""
     polynomial, variable = ratios.of(equation).top, ratios.of(root)
     modulus = ratios.in_powers(polynomial, root)
 
@@ -174,12 +199,23 @@ def _equal_forms(
         rest = divided(ratios.in_powers(part.top, root), modulus)[1]
         return ratios.at(rest, variable) / ratios.whole(part.bottom)
 
+    def euclid(part: Ratio) -> Iterator[tuple[Ratio, Ratio]]:
+        """Pairs whose quotient is that polynomial. The first's degree falls as the second's rises."""
+        before, now = (ratios.whole(polynomial), ratios.of(0)), (part, ratios.of(1))
+        while now[0]:
+            yield now
+            tops = (ratios.in_powers(x[0].top, root) for x in (before, now))
+            times = ratios.at(divided(*tops)[0], variable) * Ratio(now[0].bottom, before[0].bottom)
+            before, now = now, (before[0] - times * now[0], before[1] - times * now[1])
+
     with suppress(Stuck):
         top, bottom = (reduced(ratios.whole(side)) for side in (ratio.top, ratio.bottom))
         yield top / bottom
-        if len(modulus) == 3:
-            conjugate = ratios.replaced(bottom, root, -(modulus[1] / modulus[2]) - variable)
-            yield reduced(top * conjugate) / reduced(bottom * conjugate)
+        if len(modulus) == 3 or (
+            len(modulus) <= _HIGHEST_DEGREE_INVERTED + 1 and z not in ratios.variables
+        ):
+            *_, (constant, multiple) = euclid(bottom)
+            yield from (a / b for a, b in euclid(reduced(top * multiple / constant)))
     for rate in sorted(equation.free_symbols - {root}, key=str):
         with suppress(Stuck):
             if rate in ratios.variables and len(parts := ratios.in_powers(polynomial, rate)) == 2:

@@ -1,7 +1,8 @@
 """A product form that is guessed, and kept only if substitution proves it."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache, cached_property
 from itertools import product
 
 import sympy as sp
@@ -24,8 +25,9 @@ from derive.methods.general import GeneralMethod, MeanReading, mean_of
 from derive.methods.levels.ladder import UNSTABLE, far_out
 from derive.methods.method import Objection
 from derive.methods.product_form.guess import COUNT, Guess, guess
-from derive.methods.states import P
+from derive.methods.states import P, k, pieces
 from derive.methods.substitution import UNIQUENESS, Substitution
+from derive.methods.transitions import Variable
 from derive.notation.display import Equation
 from derive.notation.printer import Written
 
@@ -147,40 +149,51 @@ class ProductForm(GeneralMethod):
             conditions=[Condition(load < limit) for load, limit in limits if not limit.has(COUNT)]
         )
 
-    def _closed(self, total: sp.Expr) -> sp.Expr:
-        found = closed_sum(total, self._closing)
-        return total if found is None else found
+    @cached_property
+    def _is_a_box(self) -> bool:
+        """Then the stations are independent."""
+        box = sp.And(
+            *(v.symbol <= v.high for v in self.definition.variables if v.high is not sp.oo)
+        )
+        return bool(self._proof.region == box and self._guess.entry == 1)
+
+    @cached_property
+    def _at_station(self) -> Callable[[Variable, sp.Expr, bool], sp.Expr]:
+        """The sum of one station's weights times a function; if ``closed``, in closed form stretch by stretch."""
+
+        def total(variable: Variable, function: sp.Expr, closed: bool) -> sp.Expr:
+            term = substitute(function * self._factors[variable.symbol], {variable.symbol: k})
+            stretches = [(sp.S.Zero, variable.high, term)]
+            with suppress(InputError):
+                stretches = (
+                    pieces(term, sp.S.Zero, variable.high, self._closing.facts)
+                    if closed
+                    else stretches
+                )
+            sums = [sum_over(form, k, low, high) for low, high, form in stretches]
+            return sp.Add(
+                *(
+                    x if not closed or (found := closed_sum(x, self._closing)) is None else found
+                    for x in sums
+                )
+            )
+
+        return cache(total)
 
     def _total(self, of: sp.Expr, *, closed: bool = True) -> sp.Expr:
-        """That of the weights times ``of``. Where the stations are independent, it is taken station by station."""
-        variables, of = self.definition.variables, substitute(of, self.values)
-        box = sp.And(*(v.symbol <= v.high for v in variables if v.high is not sp.oo))
-        if self._proof.region == box and self._guess.entry == 1:
-            terms = [
-                _by_station(term, self.definition.symbols)
-                for term in sp.Add.make_args(sp.expand(of))
-            ]
-            if all(terms):
-                return sp.Add(
-                    *(
-                        term[None]
-                        * sp.Mul(
-                            *(
-                                (self._closed if closed else sp.S)(
-                                    sum_over(
-                                        term[v.symbol] * self._factors[v.symbol],
-                                        v.symbol,
-                                        0,
-                                        v.high,
-                                    )
-                                )
-                                for v in variables
-                            )
-                        )
-                        for term in terms
-                    )
-                )
-        return self._proof.total(of * self._weight)
+        """That of the weights times ``of``."""
+        of, variables = substitute(of, self.values), self.definition.variables
+        terms = [
+            _by_station(term, self.definition.symbols) for term in sp.Add.make_args(sp.expand(of))
+        ]
+        if not (self._is_a_box and all(terms)):
+            return self._proof.total(of * self._weight)
+        return sp.Add(
+            *(
+                x[None] * sp.Mul(*(self._at_station(v, x[v.symbol], closed) for v in variables))
+                for x in terms
+            )
+        )
 
     @cached_property
     def _normaliser(self) -> Quantity:
@@ -218,10 +231,14 @@ class ProductForm(GeneralMethod):
         return total
 
     def _over_normaliser(self, total: sp.Expr) -> sp.Expr:
-        if self._normaliser.body.has(*RANGED):
-            return total / self._normaliser.symbol
-        terms = [factored(term / self._normaliser.body) for term in sp.Add.make_args(total)]
-        return simplest([sp.Add(*terms), factored(sp.Add(*terms))])
+        whole, forms = (
+            self._normaliser,
+            [total / self._normaliser.symbol] * self._normaliser.body.has(*RANGED),
+        )
+        if self._is_a_box:
+            terms = [term / whole.body for term in sp.Add.make_args(total)]
+            forms += [sp.Add(*(x if x.has(*RANGED) else factored(x) for x in terms))]
+        return simplest(forms or [total / whole.symbol])
 
     @cached_property
     def _law(self) -> sp.Expr:

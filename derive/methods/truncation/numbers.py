@@ -130,7 +130,7 @@ def _require_return(definition: Definition, height: int, point: Point) -> None:
                 )
         if drifts and not any(drift < 0 for drift in drifts):
             raise Undefined(
-                f"the chain is unstable: {' and '.join(map(str, group))} does not fall back from high values"
+                f"the chain is unstable: it does not come back from high values of {' and '.join(map(str, group))}"
             )
 
 
