@@ -11,6 +11,7 @@ from derive.formulas.quantity import Quantity
 from derive.methods.birth_death.method import BirthDeathMethod
 from derive.methods.finite_chain.method import Elimination
 from derive.methods.generating_function.method import GeneratingFunctionMethod
+from derive.methods.levels.ladder import UNSTABLE
 from derive.methods.levels.method import PartialGeneratingFunctions
 from derive.methods.method import Method, Structure
 from derive.methods.moments.method import MomentIdentities
@@ -39,13 +40,13 @@ class Choice:
         objections: dict[str, InputError] = {}
         for method in self._methods:
             objection = method.objection or (None if of is None else method.objection_to(of))
+            if method.gives_only_numbers and (unstable := _instability(objections)):
+                raise unstable
             if objection is None:
                 return method, objections
             objections[method.name] = objection
-        is_about_values = any(isinstance(error, DomainError) for error in objections.values())
-        raise (DomainError if is_about_values else InputError)(
-            f"no method applies. {_reasons(objections)}"
-        )
+        mistakes = [error for error in objections.values() if isinstance(error, DomainError)]
+        raise mistakes[-1] if mistakes else InputError(f"no method applies. {_reasons(objections)}")
 
     def method(self) -> Method:
         """For the chain itself."""
@@ -57,12 +58,26 @@ class Choice:
         """The stationary mean of a function of the state, perhaps in ``more`` parameters."""
         if more and self.method().sums_over_its_law:
             raise InputError("the method takes no new parameter")
-        choice = Choice(self._structure, self._domain.extended(more)) if more else self
-        method, objections = choice._chosen(of)  # noqa: SLF001
+        if more:
+            return Choice(self._structure, self._domain.extended(more)).mean(symbol, meaning, of)
+        method, objections = self._chosen(of)
         found = method.mean(symbol, meaning, of)
         if not method.gives_only_numbers:
             return found
-        return replace(found, no_formula=f"{found.no_formula}. {_reasons(objections)}".strip(". "))
+        near = {
+            x.name: objections[x.name]
+            for x in self._methods
+            if x.name in objections and not x.objection
+        }
+        return replace(
+            found, no_formula=f"{found.no_formula}. {_reasons(near or objections)}".strip(". ")
+        )
+
+
+def _instability(objections: dict[str, InputError]) -> InputError | None:
+    return next(
+        (x for x in objections.values() if isinstance(x, DomainError) and UNSTABLE in str(x)), None
+    )
 
 
 def _reasons(objections: dict[str, InputError]) -> str:

@@ -21,6 +21,7 @@ from derive.formulas.instance import Blueprint
 from derive.formulas.model import Model
 from derive.formulas.quantity import Measure
 from derive.methods.definitions import defined
+from derive.methods.levels.ladder import UNSTABLE
 from derive.methods.method import Method, Structure
 from derive.notation.printer import Written
 from numeric.doubles.bridge import is_vectorizable, lambdified
@@ -77,6 +78,7 @@ class MarkovChain(Model):
     def _blueprint(self, values: Mapping[str, Value]) -> Blueprint:
         choice = Choice(self._structure, bind(Domain(self._parameters, self._conditions), values))
         method = choice.method()
+        self._require_stable(method, values)
         own = [_mean(choice, name, of) for name, of in self._read.means.items()]
         own += [
             defined(measure(name), f"measure called {name}", body, shorten=body.has(Written))
@@ -103,6 +105,27 @@ class MarkovChain(Model):
             chain=self._read.definition,
             named=self._named,
         )
+
+    def _require_stable(self, method: Method, values: Mapping[str, Value]) -> None:
+        """A condition that was derived with the rates in place is stated again in their names."""
+        broken = (
+            x
+            for x in method.solution.domain.conditions
+            if x.problem == UNSTABLE and not x.holds.free_symbols
+        )
+        if any(not x.holds.doit() for x in broken):
+            whole = {
+                p.name: values[p.name]
+                for p in self._parameters
+                if p.unknown.is_integer and p.name in values
+            }
+            general = (
+                Choice(self._structure, bind(Domain(self._parameters), whole))
+                .method()
+                .solution.domain
+            )
+            stability = tuple(x for x in general.conditions if x.problem == UNSTABLE)
+            bind(Domain(self._parameters, stability), values)
 
     def _rules_by(self, method: Method, given: Given) -> engine.Rules:
         rules = method.rules(given)

@@ -57,12 +57,13 @@ class Agreement:
     digits: int = 20
     scale: Any = 1e-6
     besides_a_proof: bool = False
+    route: str = "in mpmath"
 
     def finding(self, domain: Domain) -> Finding:
         size = max(abs(self.first), abs(self.second), self.scale)
         if abs(self.first - self.second) <= size * 10.0**-self.digits:
             status: Status = "proved" if self.besides_a_proof else "supported"
-            return status, f"a second route in mpmath agrees to {self.digits} digits"
+            return status, f"a second route {self.route} agrees to {self.digits} digits"
         values = (mp.nstr(mp.mpf(x), self.digits + 2) for x in (self.first, self.second))
         return "refuted", "one route gives {} and the other {}".format(*values)
 

@@ -64,6 +64,8 @@ def named_result(instance: Instance, text: str, notation: Notation = as_they_are
         arguments = argument_values(measure, read_arguments(tree, notation(names.meanings), invent))
         needs = [replace(c, holds=substitute(c.holds, arguments)) for c in quantity.conditions]
         for formal, argument in arguments.items():
+            if instance.blueprint.chain is not None and getattr(argument, "name", "") in invented:
+                instance.blueprint.chain.require_no_slip(formal, argument.name)
             Parameter(formal).require_in_range(argument)
             if formal.is_nonnegative:
                 needs.append(Condition(argument >= 0, f"{measure.name} needs {formal} >= 0"))

@@ -84,7 +84,7 @@ class MeanReading(Reading):
             for of in functions:
                 sides = (self.read(symbol), self.second(of))
                 first, second = (certain(point, x, digits=_SECOND_DIGITS + 2) for x in sides)
-                yield Agreement(first, second, _SECOND_DIGITS)
+                yield Agreement(first, second, _SECOND_DIGITS, route="in numbers")
 
 
 class GeneralMethod(Method):
@@ -320,7 +320,7 @@ class GeneralMethod(Method):
                 inflow, outflow = (
                     certain(point, self.in_numbers("flow", x, kind), digits=8) for x in (into, out)
                 )
-                yield Agreement(inflow, outflow, 6)
+                yield Agreement(inflow, outflow, 6, route="in numbers")
                 return
         yield OutOfTime(0, 0)
 

@@ -18,6 +18,7 @@ from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter
 from derive.equality.comparison import Comparison, Effort, compare
 from derive.equality.search import UNDEFINED_VALUE
+from derive.formulas.averages import closed_sum
 from derive.methods.cells import Cells, cells_of
 from derive.methods.finite_chain.exploration import reached
 from derive.methods.states import P
@@ -148,7 +149,8 @@ class Substitution:
                     substitute(move.rate, dict.fromkeys(self.definition.unbounded, size)), size
                 )
                 is_tame = not step.has(*symbols) and (
-                    cell.facts.signs(move.rate - 1) == NEGATIVE or len(growth or "many") <= 2
+                    cell.facts.signs(move.rate - 1) == NEGATIVE
+                    or (growth is not None and len(growth) <= 2)
                 )
                 if not (is_tame or cell.facts.signs(step) <= NONPOSITIVE):
                     return False
@@ -181,18 +183,30 @@ class Substitution:
             != "proved"
         ):
             return None
-        total = self.total(claim)
+        total, owed = (
+            self.total(claim),
+            ledger_of(self.total(_without_constants(claim, self.definition))),
+        )
+        if (closed := closed_sum(total, self.parameters)) is not None:
+            total, owed = closed, Ledger()
         found = compare(
             total,
             sp.S.One,
             self.parameters,
             deadline - time.monotonic(),
-            ledger_of(self.total(_without_constants(claim, self.definition))),
+            owed,
             effort="proof",
         )
         if found.outcome == "proved":
+            needs = [
+                str(x)
+                for x in dict.fromkeys(self.cells.conditions)
+                if not self._given.implies(x.holds)
+            ]
+            proviso = f", where {' and '.join(needs)}, as its rates need" * bool(needs)
             return Comparison(
-                "proved", "it meets every balance equation, is not negative, and sums to 1"
+                "proved",
+                f"it meets every balance equation, is not negative, and sums to 1{proviso}",
             )
         if found.counterexample is None or found.counterexample.claimed == UNDEFINED_VALUE:
             return None

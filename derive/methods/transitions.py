@@ -103,6 +103,17 @@ class Definition:
             )
         return sp.Add(*(move.effective_rate for move in own))
 
+    def require_no_slip(self, symbol: sp.Symbol, name: str) -> None:
+        """In the place of a named value, a new name may be only a letter or the variable's own."""
+        for variable in self.variables:
+            if (
+                variable.symbol == symbol
+                and variable.labels
+                and len(name) > 1
+                and name != symbol.name
+            ):
+                raise unknown(f"value of {symbol}", name, (label for _, label in variable.labels))
+
     def if_negative(self, number: int) -> str:
         """What is wrong if that transition's rate is negative."""
         if self.is_discrete and number == len(self.transitions):

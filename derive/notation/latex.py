@@ -217,6 +217,10 @@ class _Latex(Printer):
                 f"\\left[{self.text(first)}\\right]_{{{', '.join(map(self.text, expr.args[1:]))}}}"
             )
         if getattr(expr, "name", "") == "mean":
+            if isinstance(first, sp.Piecewise) and first.args[1:] == ((0, True),):
+                return (
+                    "\\mathrm{E}\\left[" + ";\\ ".join(map(self.text, first.args[0])) + "\\right]"
+                )
             return f"\\mathrm{{E}}\\left[{self.text(first)}\\right]"
         if isinstance(expr, sp.floor):
             return f"\\left\\lfloor {self.text(first)} \\right\\rfloor"

@@ -174,7 +174,7 @@ def _markdown(solved: Solved) -> str:
 
 
 def _latex(solved: Solved) -> str:
-    blocks = list(solved.method)
+    blocks = [f"{line}\\par" for line in solved.method]
     if solved.with_steps:
         blocks += [display.latex_steps(solved.steps), "\\subsection*{Result}"]
     blocks += [display.latex_display([equation]) for equation in solved.equations]

@@ -20,11 +20,13 @@ def line(high, measures, falls="i > 0", parameters=("lam", "mu"), **values):
     return derive.MarkovChain({"i": f"0..{high}"}, moves, parameters, measures, **values)
 
 
-def test_a_refusal_gives_the_reason_of_each_method():
-    with pytest.raises(derive.InputError) as refusal:
-        derive.MarkovChain({"j": "0..1", "i": "0..inf"}, [{"rate": 1, "to": {"i": "i + 1"}}])
-    assert all(method.name in str(refusal.value) for method in choice.METHODS)
-    assert "other variable j" in str(refusal.value) and "i is unbounded" in str(refusal.value)
+def test_a_refused_formula_gives_the_reason_of_each_method(run, tmp_path):
+    moves = '{rate = "a", to = {i = "i + 1", j = "1 - j"}}, {rate = "i^2", to = {i = "i - 1"}}'
+    text = f'parameters = ["a"]\nstate = {{j = "0..1", i = "0..inf"}}\ntransition = [{moves}]'
+    (path := tmp_path / "model.toml").write_text(text)
+    refusal = run("solve", path, "-m", "mean(i)").err
+    assert all(method.name in refusal for method in choice.METHODS[:-1])
+    assert "other variable j" in refusal and "i is unbounded" in refusal
 
 
 def test_a_measure_that_the_first_method_declines_goes_to_the_next():

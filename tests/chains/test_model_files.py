@@ -131,15 +131,7 @@ def test_an_unbounded_chain_is_simulated_with_its_derived_measures():
     [
         (
             lambda: chain({"i": "0..inf", "j": "0..1"}, [(True, 1, {"i": "i + 1"})]),
-            "other variable j",
-        ),
-        (
-            lambda: line("inf", [(True, "lam", "i + 1"), (True, "mu", "0")]),
-            "size of transition 2 is not a fixed",
-        ),
-        (
-            lambda: line("inf", [(True, "lam", "i + 2"), (True, "i*mu", "i - 1")]),
-            "constant from some",
+            "never falls",
         ),
         (
             lambda: line("inf", [(True, "lam", "i + 1"), (True, "mu", "i - 1")]),

@@ -19,6 +19,7 @@ from derive.notation.sentences import latex_sentence
 CATALOGUE = list(built_in())
 RING = Path(__file__).parent.parent / "cases" / "closed-network.toml"
 # The built-in models in symbols, and then whatever takes another way through a method.
+EXAMPLES = RING.parents[2] / "examples"
 MODELS = {
     **{name: lambda name=name: derive.model(name) for name in CATALOGUE},
     "two servers, in numbers": lambda: derive.model("M/M/c", c=2, lam=1, mu=1),
@@ -36,7 +37,11 @@ MODELS = {
     "a small chain": lambda: derive.model(str(RING), N=1),
     "a longer chain": lambda: derive.model(str(RING), N=5, mu1=1, mu2=2),
     "a chain in numbers": lambda: derive.model(str(RING), N=22, mu1=1, mu2=2, mu3=3),
-    "a chain of any size": lambda: derive.model(str(RING)),
+    "a product form": lambda: derive.model(str(RING)),
+    "a chain of any size": lambda: derive.model(EXAMPLES / "tandem.toml"),
+    "levels and phases": lambda: derive.model(EXAMPLES / "working-vacations.toml"),
+    "linear rates": lambda: derive.model(RING.with_name("retrial.toml")),
+    "moments": lambda: derive.model(EXAMPLES / "n-policy.toml"),
 }
 
 
@@ -47,6 +52,7 @@ OWN_MEASURES = {
     "H in radicals": ("H", "dH", "Wq_tail", "delta", "xi1", "error2"),
     "H over poles": ("H", "dH", "Wq_tail"),
     "H with a delay": ("H",),
+    "a chain of any size": ("L",),
     "patience, exponential": ("F", "E_B"),
     "patience, uniform": ("F", "P_loss"),
     "one phase": ("L", "W", "P", "pgf_dep", "E_idle", "G"),

@@ -44,6 +44,8 @@ class BirthDeathMethod(LineMethod):
         return objection_from(lambda: require_solvable(self._chain, self._narrowed))
 
     def objection_to(self, of: sp.Expr) -> Objection:
+        if of.has(sp.floor) and self.line.high is sp.oo:
+            return InputError("a series with a floor in it passes no ratio test")
         shaped = self._narrowed.structure
         function = substitute(shaped.specialised(of), {self.line.symbol: k})
         size = shaped.specialised(self.line.high)

@@ -335,7 +335,11 @@ class PartialGeneratingFunctions(GeneralMethod):
                 with TURN, working_precision(200):
                     drift = (drift_far_out(definition, held, start, 1, {}) or [])[0]
                 yield Agreement(
-                    certain(point, equation.right), float(drift), 12, besides_a_proof=True
+                    certain(point, equation.right),
+                    float(drift),
+                    12,
+                    besides_a_proof=True,
+                    route="in numbers",
                 )
 
     @property

@@ -313,11 +313,12 @@ class MomentIdentities(GeneralMethod):
                     cells, self._inside(equation.left - equation.right) - self._drift(test.function)
                 )
 
-        functions = "; ".join(
-            plain(self.definition.labelled(test.function)) for test in proof.tests
+        monomials = ", ".join(dict.fromkeys(plain(test.monomial) for test in proof.tests))
+        where = ", each times the indicator of a region" * any(
+            test.where != sp.true for test in proof.tests
         )
         identities = Step(
-            f"The mean drift is 0 for each of these functions: {functions}.",
+            f"The mean drift is 0 for the functions {monomials}{where}.",
             self.shown(
                 Equation(self._written(cells, test.drift), sp.S.Zero) for test in proof.tests
             ),
