@@ -17,9 +17,9 @@ STAGES = """
 parameters = ["lam", "mu"]
 state = {{ n = "0..inf", stage = "1..{0}" }}
 transition = [
-  {{ rate = "lam", to = {{ n = "n + 1" }} }},
-  {{ when = "n > 0 and stage < {0}", rate = "{0}*mu", to = {{ stage = "stage + 1" }} }},
-  {{ when = "n > 0 and stage == {0}", rate = "{0}*mu", to = {{ n = "n - 1", stage = 1 }} }},
+  {{ when = "stage < {0}", rate = "{0}*lam", to = {{ stage = "stage + 1" }} }},
+  {{ when = "stage == {0}", rate = "{0}*lam", to = {{ n = "n + 1", stage = 1 }} }},
+  {{ when = "n > 0", rate = "mu", to = {{ n = "n - 1" }} }},
 ]
 measures = {{ L = "n" }}
 """
@@ -42,4 +42,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         for phases in range(2, 7):
             (path := Path(folder, "stages.toml")).write_text(STAGES.format(phases))
-            report(f"service in {phases} stages", path)
+            report(f"arrivals in {phases} stages", path)

@@ -19,7 +19,8 @@ from derive.algebra.polynomials import (
 from derive.algebra.special import Gamma, split_offset
 
 # Where the terms of a factor have equal degree, it is written to be positive at light load.
-_SMALL = ("lam", "rho", "r", "z", "x", "n", "theta1", "a", "p")
+_SMALL = ("lam", "rho", "r", "z", "x", "n", "theta1", "a")
+_NEARLY_ONE = 1 - sp.Rational(1, 10**6)
 
 
 def oriented_factors(expr: sp.Expr) -> Factors:
@@ -40,12 +41,9 @@ def _at_light_load(expr: sp.Expr) -> sp.Rational:
             return sp.Integer(20 if name[0].isupper() else 3 if name == "c" else 7)
         if leaf.is_Dummy:
             return sp.Rational(1, 10**9)
-        is_small = name in _SMALL or not name or name.startswith(("P", "L", "b", "lam", "rho"))
-        return (
-            sp.Rational(1, 100)
-            if is_small or re.fullmatch(r"[rz]\d", name)
-            else 1 - sp.Rational(1, 10**6)
-        )
+        if name in _SMALL or not name or re.fullmatch(r"(P|L|b|lam|rho).*|[rz][1-9]", name):
+            return sp.Rational(1, 100)
+        return sp.Rational(1, 10) if name == "p" else sp.S.One if name == "z0" else _NEARLY_ONE
 
     return expr.xreplace({leaf: value(leaf) for leaf in leaves(expr)})
 

@@ -1,11 +1,12 @@
 """A time limit for pure-Python work that holds on every platform and in every thread."""
 
 import ctypes
+import sys
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 
@@ -49,6 +50,17 @@ class _Watch:
         return any(other is limit for other in self.limits)
 
 
+class _QuietOnTimeUp:
+    """Python reports an interruption that strikes a finalizer. It strikes again, so that is noise."""
+
+    def __init__(self, report: Callable[[Any], object]) -> None:
+        self._report = report
+
+    def __call__(self, unraisable: Any) -> None:
+        if not issubclass(unraisable.exc_type, _TimeUp):
+            self._report(unraisable)
+
+
 _watches = threading.local()
 
 
@@ -61,6 +73,8 @@ def within(seconds: float, work: Callable[[], Result]) -> Result:
         raise TimeoutError
     watch = getattr(_watches, "current", None)
     if watch is None or not watch.limits:
+        if not isinstance(sys.unraisablehook, _QuietOnTimeUp):
+            sys.unraisablehook = _QuietOnTimeUp(sys.unraisablehook)
         watch = _watches.current = _Watch()
         threading.Thread(target=watch.run, daemon=True).start()
     limit, depth = (

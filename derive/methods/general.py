@@ -41,6 +41,7 @@ from numeric.simulation.by_state import OF_STATE, ByState, time
 from numeric.simulation.listed import ListedChain
 
 MEAN, _PROB, _RATE = map(sequence, ("mean", "prob", "rate"))
+_STATES_SEARCHED = 400
 _STATES_COMPARED, _LEVELS_DRAWN, _SECOND_DIGITS, _POINTS_TRIED = 30, 4, 12, 6
 
 
@@ -227,7 +228,12 @@ class GeneralMethod(Method):
         definition = self.definition.at(self._sample)
         search, gaps = Search(definition, {}), defaultdict[tuple[State, State], sp.Expr](int)
         rules = [definition.unlabelled(sp.Tuple(x.when, x.right, *x.left.args)) for x in printed]
-        for state in reached(definition, _STATES_COMPARED):
+        states = reached(definition, _STATES_SEARCHED)
+        guards = (
+            formula_over_states(move.when, definition.symbols) for move in definition.transitions
+        )
+        firsts = [next(filter(guard, states), states[0]) for guard in guards]
+        for state in dict.fromkeys([*states[:_STATES_COMPARED], *firsts]):
             here = self._sample | dict(zip(definition.symbols, state, strict=True))
             for _, rate, *to in (
                 substitute(x, here) for x in rules if substitute(x[0], here) == sp.true

@@ -1,5 +1,6 @@
 import contextlib
 import dataclasses
+import sys
 import threading
 import time
 
@@ -218,3 +219,16 @@ def test_nested_time_limits_neither_hang_nor_leak():
         with pytest.raises(TimeoutError):
             within(0.01, restless)
     time.sleep(0.05)
+
+
+def test_a_time_limit_that_strikes_a_finalizer_makes_no_noise(monkeypatch):
+    reported = []
+    monkeypatch.setattr(sys, "unraisablehook", reported.append)
+
+    class Lingering:
+        def __del__(self):
+            any(False for _ in iter(int, 1))
+
+    with pytest.raises(TimeoutError):
+        within(0.02, lambda: (bool(Lingering()), any(False for _ in iter(int, 1))))
+    assert not reported

@@ -38,6 +38,7 @@ def test_a_sweep_as_json_with_points_outside_the_domain(run):
     assert json.loads(result.out) == {
         "model": "M/M/1",
         "parameters": {"mu": "1"},
+        "certain": True,
         "rows": [{"lam": "0.5", "L": "1"}, {"lam": "1", "L": None}],
     }
 

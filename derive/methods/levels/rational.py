@@ -78,9 +78,7 @@ class Rational:
                 shift = ratios.of(z ** (ladder.start + ladder.fall(phase)))
                 terms = {u: term + shift * rests[phase][u] for u, term in terms.items()}
             function = ratios.total(values[u] * x for u, x in terms.items())
-            self.functions[phase] = self.roots.by_name(
-                ratios.as_expr(self.roots.shortest(ratios, function))
-            )
+            self.functions[phase] = self.roots.function(function)
 
     def _balance(self) -> list[Row]:
         ladder, of, rows = self._ladder, self._ratios.of, []

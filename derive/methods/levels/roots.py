@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, reduce
 from itertools import islice
+from operator import mul
 from typing import Any
 
 import sympy as sp
@@ -29,7 +30,7 @@ from numeric.certain.scalars import sign
 from numeric.errors import NumericError
 
 SPARE = [sp.Dummy(real=True) for _ in range(8)]
-_POINTS, _HIGHEST_DEGREE_INVERTED, _LONGEST_SPLIT = 5, 4, 40
+_POINTS, _HIGHEST_DEGREE_INVERTED, _LONGEST_SPLIT = 5, 6, 40
 
 
 @dataclass
@@ -151,6 +152,23 @@ class Roots:
                 )
         return ratio
 
+    def function(self, ratio: Ratio) -> sp.Expr:
+        """A function of z at its shortest: as a whole, or coefficient by coefficient."""
+        ratios, forms = self.ratios, [self.shortest(self.ratios, ratio)]
+        factors = (
+            ratios.whole(x**times) for x, times in ratio.bottom.factor()[1] if x.degrees()[0]
+        )
+        poles = reduce(mul, factors, ratios.of(1))
+        with suppress(Stuck):
+            if forms[0].length > _LONGEST_SPLIT / 2 and self.equations:
+                above = ratio * poles
+                parts = [
+                    self.shortest(ratios, x / ratios.whole(above.bottom))
+                    for x in ratios.in_powers(above.top)
+                ]
+                forms.append(ratios.at(parts, ratios.of(z)) / poles)
+        return self.by_name(ratios.as_expr(min(forms, key=lambda x: x.length)))
+
     def by_name(self, expr: sp.Expr) -> sp.Expr:
         return substitute(expr, {spare: quantity.symbol for spare, quantity in self.named.items()})
 
@@ -212,7 +230,8 @@ def _equal_forms(
         top, bottom = (reduced(ratios.whole(side)) for side in (ratio.top, ratio.bottom))
         yield top / bottom
         if len(modulus) == 3 or (
-            len(modulus) <= _HIGHEST_DEGREE_INVERTED + 1 and z not in ratios.variables
+            len(modulus) <= _HIGHEST_DEGREE_INVERTED + 1
+            and not (z in ratios.variables and ratios.has(ratio, z))
         ):
             *_, (constant, multiple) = euclid(bottom)
             yield from (a / b for a, b in euclid(reduced(top * multiple / constant)))

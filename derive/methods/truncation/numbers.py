@@ -157,11 +157,8 @@ def _settled(definition: Definition, of: sp.Expr, point: Point) -> tuple[Number,
         values.append(_mean(finite, of, point))
         if is_zero(edge := _mean(finite, _at_the_edge(definition, height), point)):
             return values[-1], True
-        *_, before, change = [
-            arb("inf"),
-            arb("inf"),
-            *(abs(arb(b - a)).upper() for a, b in pairwise(values)),
-        ]
+        changes = (abs(arb(b).mid() - arb(a).mid()).upper() for a, b in pairwise(values))
+        *_, before, change = [arb("inf"), arb("inf"), *changes]
         # The heights grow geometrically, so each change is taken to shrink by no less than the last did.
         error = (
             change * (change / before).sqrt()
@@ -169,7 +166,11 @@ def _settled(definition: Definition, of: sp.Expr, point: Point) -> tuple[Number,
             else 4 * change
         )
         error = (error + abs(values[-1]) * edge).upper()
-        if error <= tolerance * abs(values[-1]) and edge < tolerance:
+        # Higher truncations cannot help once the changes are lost in the solver's own error.
+        if (
+            error <= tolerance * abs(values[-1]) + 16 * arb(values[-1]).rad()
+            and not edge > tolerance
+        ):
             return values[-1] + arb(0, error), True
         count = len(Stationary(finite, tuple(point), None).solved_at(point)[0].states)
         height, size = int(height * _GROWTH), count * _GROWTH ** len(definition.unbounded)
