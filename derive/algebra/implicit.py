@@ -7,13 +7,20 @@ import sympy as sp
 
 from derive.algebra.expressions import Binder, rewrite
 from derive.algebra.facts import Facts
-from derive.algebra.polynomials import Stuck, coefficients, normal, numerator_and_denominator
+from derive.algebra.polynomials import (
+    Stuck,
+    coefficients,
+    leaves,
+    normal,
+    numerator_and_denominator,
+)
 from derive.algebra.signs import NEGATIVE, POSITIVE
 from derive.algebra.telescoping import value
 from derive.algebra.tidy import factored
 from numeric.certain.scalars import Number, as_integer
 from numeric.errors import Undefined
 from numeric.transforms import power_series, residues, roots
+from numeric.transforms.taylor import taylor_coefficient
 
 ValueOf = Callable[..., Number]
 
@@ -70,6 +77,9 @@ class Coefficient(Binder):
         index = as_integer(value_of(self.args[1]))
         if index is None:
             raise Undefined("a coefficient's index is not a whole number")
+        varying = (x for x in leaves(self.args[0]) if self.variable in x.free_symbols)
+        if any(x != self.variable and not (x.is_Pow and x.exp.is_integer) for x in varying):
+            return taylor_coefficient(self.args[0], self.variable, index, value_of)
         return power_series.coefficient(
             *power_series.as_quotient(self.args[0], self.variable, value_of), index
         )

@@ -49,7 +49,7 @@ class Names:
             self.meanings[measure.name] = self._measure(measure)
         for parameter in (p for p in self.domain.parameters if p.law is None):
             self.meanings[parameter.name] = (
-                _function_call(parameter) if parameter.is_function else parameter.unknown
+                function_call(parameter) if parameter.is_function else parameter.unknown
             )
 
     def _averages(self) -> dict[str, Any]:
@@ -190,7 +190,7 @@ def argument_values(measure: Measure, arguments: Sequence[Any]) -> dict[sp.Symbo
     return dict(zip(measure.arguments, arguments, strict=True))
 
 
-def _function_call(parameter: Parameter) -> Callable[..., sp.Expr]:
+def function_call(parameter: Parameter) -> Callable[..., sp.Expr]:
     def value(*arguments: Any, **named: Any) -> sp.Expr:
         formal = parameter.argument
         if (

@@ -13,6 +13,8 @@ from derive.algebra.tidy import factored
 from derive.base.errors import DomainError
 from derive.domains.parameters import Condition, shown
 from numeric.certain.scalars import Number
+from numeric.clocks.arrivals import transform_series
+from numeric.errors import OutOfReach
 from numeric.renewal import laws as numeric
 from numeric.transforms.power_series import as_quotient
 
@@ -210,8 +212,20 @@ class LawValue(Computed):
         return self.args[1 : len(self.args) - len(self.args[0].law.symbols)]
 
     def enclose(self, value_of: Callable[..., Number]) -> Number:
-        recipe, arguments = self.args[0], self.shown_arguments
-        own = map(value_of, self.args[1 + len(arguments) :])
-        point = dict(zip(recipe.law.symbols, own, strict=True))
-        law = recipe.law.numeric(lambda expr: value_of(expr, point))
-        return recipe.function(law, *map(value_of, arguments))
+        return self.args[0].function(self._law(value_of), *map(value_of, self.shown_arguments))
+
+    def _law(self, value_of: Callable[..., Number]) -> numeric.Law:
+        law = self.args[0].law
+        own = map(value_of, self.args[1 + len(self.shown_arguments) :])
+        point = dict(zip(law.symbols, own, strict=True))
+        return law.numeric(lambda expr: value_of(expr, point))
+
+    def series_by(
+        self, of: Callable[[sp.Expr], Any], value_of: Callable[..., Number], count: int
+    ) -> Any:
+        """For a transform or its slope, whose argument has the series that ``of`` gives."""
+        if (function := self.args[0].function) not in (_transform, _transform_slope):
+            raise OutOfReach(f"the series of {self.name} is not known")
+        return transform_series(
+            self._law(value_of), of(self.args[1]), count, int(function is _transform_slope)
+        )

@@ -1,5 +1,6 @@
 """Laws made of exponential phases."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -11,7 +12,7 @@ from derive.algebra.implicit import Abscissa
 from derive.algebra.polynomials import coefficients, factors
 from derive.algebra.tidy import factored
 from derive.base.errors import InputError
-from derive.laws.continuous import Exponential
+from derive.laws.continuous import Exponential, Gamma
 from derive.laws.law import Floats, Law, chances_of
 
 _MOST_PHASES = 50
@@ -153,3 +154,16 @@ def _phase_transform(law: PhaseType) -> sp.Expr:
     moves = law.moves
     restarted = moves - moves * sp.ones(moves.rows, 1) * sp.ImmutableMatrix([law.arguments[0]])
     return factored(1 - _characteristic(restarted) / _characteristic(moves))
+
+
+def as_phases(law: Law | None) -> tuple[Sequence[sp.Expr], Sequence[Sequence[sp.Expr]]] | None:
+    """The chances of the first phase and the rates, if the law is of phase type."""
+    if isinstance(law, PhaseType):
+        return law.arguments[0], law.arguments[1]
+    if isinstance(law, Hyperexponential):
+        return law.arguments[0], (-sp.diag(*law.arguments[1])).tolist()
+    if isinstance(law, Gamma) and law.shape.is_Integer and law.shape <= _MOST_PHASES:
+        stages = range(law.shape)
+        rows = [[law.decay * ((j == i + 1) - (j == i)) for j in stages] for i in stages]
+        return [sp.Integer(i == 0) for i in stages], rows
+    return None

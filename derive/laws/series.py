@@ -1,0 +1,89 @@
+"""Laurent series of a function that is rational in z and in the transforms of unspecified laws."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import lru_cache
+from itertools import count as counting
+
+import sympy as sp
+
+from derive.algebra.polynomials import Stuck, leaves, normal, numerator_and_denominator
+from derive.algebra.ratios import Ratio, Ratios
+from derive.laws.unspecified import Unspecified
+
+_STEP, _DEEPEST_ZERO = sp.Dummy(), 12
+Laws = tuple[Unspecified, ...]
+
+
+def _derivatives(leaf: sp.Expr, laws: Laws) -> Callable[[int, sp.Expr], sp.Expr]:
+    for law in laws:
+        if leaf.func in law.orders:
+            return lambda order, place: law.derivative(law.orders[leaf.func] + order, place)
+    raise Stuck
+
+
+@lru_cache(maxsize=1024)
+def _polynomial(leaf: sp.Expr, z: sp.Symbol, at: sp.Expr, count: int, laws: Laws) -> sp.Expr:
+    """Its Taylor polynomial in _STEP, with ``count`` terms."""
+    if leaf == z:
+        return at + _STEP
+    derivative, found = _derivatives(leaf, laws), sp.S.Zero
+    place, *change = taylor_terms(leaf.args[0], z, at, count, laws)
+    power = [sp.S.One, *[sp.S.Zero] * (count - 1)]
+    for order in range(count):
+        term = sp.Add(*(x * _STEP**i for i, x in enumerate(power)))
+        found += derivative(order, normal(place)) / sp.factorial(order) * term
+        power = [sp.Add(*(power[j] * change[i - j - 1] for j in range(i))) for i in range(count)]
+    return found
+
+
+def _quotient(top: Sequence[Ratio], bottom: Sequence[Ratio]) -> list[Ratio]:
+    found: list[Ratio] = []
+    for order, term in enumerate(top):
+        for i in range(order):
+            term -= found[i] * bottom[order - i]
+        found.append(term / bottom[0])
+    return found
+
+
+@lru_cache(maxsize=1024)
+def laurent(expr: sp.Expr, z: sp.Symbol, at: sp.Expr, below: int, laws: Laws) -> dict[int, sp.Expr]:
+    """The coefficients of (z - at)^k that are not 0, for k < ``below``.
+
+    Numerator and denominator are expanded ever further until enough of each is known, which is
+    l'Hôpital's rule. It raises Stuck for any other function of z.
+
+    >>> from derive.laws.unspecified import Time
+    >>> s, S = sp.Symbol("s"), Time("S")
+    >>> laurent((1 - S.derivative(0, s)) / s, s, sp.S.Zero, 2, (S,))
+    {0: E_S, 1: -E_S2/2}
+    """
+    sides = numerator_and_denominator(expr)
+    varying = {x for side in sides for x in leaves(side) if x.has(z)}
+    for count in counting(max(below, 1)) if sides[0] != 0 else ():
+        if count > below + _DEEPEST_ZERO:
+            raise Stuck
+        values = {x: _polynomial(x, z, at, count, laws) for x in varying}
+        near = [side.xreplace(values) for side in sides]
+        ratios = Ratios(near, first=[_STEP])
+        top, bottom = (
+            (
+                [x / ratios.whole(own.bottom) for x in ratios.in_powers(own.top)[:count]]
+                + [ratios.of(0)] * count
+            )[:count]
+            for own in map(ratios.of, near)
+        )
+        with suppress(StopIteration):
+            pole = next(i for i, x in enumerate(bottom) if x)
+            first = next((i for i, x in enumerate(top) if x), count)
+            needed = max(below - first + pole, 0)
+            if max(first, pole) + needed <= count:
+                terms = _quotient(top[first : first + needed], bottom[pole:])
+                return {k: ratios.as_expr(x) for k, x in enumerate(terms, start=first - pole) if x}
+    return {}
+
+
+def taylor_terms(expr: sp.Expr, z: sp.Symbol, at: sp.Expr, count: int, laws: Laws) -> list[sp.Expr]:
+    """The first coefficients of a function that is known to be finite there."""
+    found = laurent(expr, z, sp.S(at), count, laws)
+    return [found.get(k, sp.S.Zero) for k in range(count)]

@@ -1,0 +1,3 @@
+"""Finite chains in which clocks with general laws run."""
+
+__all__: list[str] = []
