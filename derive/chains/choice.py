@@ -9,6 +9,8 @@ from derive.domains.domain import Domain
 from derive.domains.parameters import Parameter
 from derive.formulas.quantity import Quantity
 from derive.methods.birth_death.method import BirthDeathMethod
+from derive.methods.clocks.finite import EmbeddedChain
+from derive.methods.clocks.method import EmbeddedLevels
 from derive.methods.finite_chain.method import Elimination
 from derive.methods.generating_function.method import GeneratingFunctionMethod
 from derive.methods.levels.ladder import UNSTABLE
@@ -23,7 +25,9 @@ METHODS: tuple[type[Method], ...] = (
     GeneratingFunctionMethod,
     ProductForm,
     Elimination,
+    EmbeddedChain,
     PartialGeneratingFunctions,
+    EmbeddedLevels,
     MomentIdentities,
     MatrixGeometricMethod,
     Truncation,
@@ -33,7 +37,8 @@ METHODS: tuple[type[Method], ...] = (
 class Choice:
     def __init__(self, structure: Structure, domain: Domain) -> None:
         self._structure, self._domain = structure, domain
-        self._methods = [kind(structure, domain) for kind in METHODS]
+        has_laws = bool(structure.definition.laws)
+        self._methods = [x(structure, domain) for x in METHODS if has_laws in x.with_laws]
 
     def _chosen(self, of: sp.Expr | None) -> tuple[Method, dict[str, InputError]]:
         """The method, and what those before it objected."""

@@ -33,7 +33,7 @@ _STATES_TRIED_IN_CLAIMS = 150
 class MarkovChain(Model):
     """A Markov chain, from the same parts as a model file has.
 
-    ``let``, ``assume`` and ``time`` go by keyword; or if a parameter has that name, in ``further``.
+    ``let``, ``assume``, ``time`` and ``laws`` go by keyword; or if a parameter has that name, in ``further``.
     ``method`` says which method its structure has chosen.
 
     >>> up = {"when": "i < 2", "rate": "lam", "to": {"i": "i + 1"}}
@@ -62,11 +62,14 @@ class MarkovChain(Model):
             Parts(state, transitions, parameters, measures or {}, start or {}, **further)
         )
         tried = max(2, round(_STATES_TRIED_IN_CLAIMS ** (1 / len(read.definition.variables))))
-        self._parameters = tuple(Parameter(x, largest_tried=tried) for x in read.parameters)
+        self._parameters = (
+            *(Parameter(x, largest_tried=tried) for x in read.parameters),
+            *(parameter for law in read.definition.laws for parameter in law.parameters),
+        )
         self._conditions = _assumptions(self._parameters, read.assumed)
         self._named = read.definition.constants | read.named
         names = frozenset(
-            {*(x.name for x in read.parameters), *read.means, *read.derived, *self._named}
+            {*(x.name for x in self._parameters), *read.means, *read.derived, *self._named}
         )
         self._structure = Structure(read.definition, read.means, names)
         self._start(values)
@@ -76,7 +79,9 @@ class MarkovChain(Model):
         return partial(MarkovChain, *self._parts, **self._instance.values), ()
 
     def _blueprint(self, values: Mapping[str, Value]) -> Blueprint:
-        choice = Choice(self._structure, bind(Domain(self._parameters, self._conditions), values))
+        unspecified = (law for law in self._read.definition.laws if law.name not in values)
+        conditions = (*self._conditions, *(x for law in unspecified for x in law.conditions))
+        choice = Choice(self._structure, bind(Domain(self._parameters, conditions), values))
         method = choice.method()
         self._require_stable(method, values)
         own = [_mean(choice, name, of) for name, of in self._read.means.items()]
@@ -93,7 +98,7 @@ class MarkovChain(Model):
             self.name,
             method.name,
             self._parameters,
-            self._conditions,
+            conditions,
             (*own, *standard),
             lambda _: method.solution,
             partial(self._rules_by, method),
@@ -117,7 +122,7 @@ class MarkovChain(Model):
             whole = {
                 p.name: values[p.name]
                 for p in self._parameters
-                if p.unknown.is_integer and p.name in values
+                if not p.is_function and p.unknown.is_integer and p.name in values
             }
             general = (
                 Choice(self._structure, bind(Domain(self._parameters), whole))

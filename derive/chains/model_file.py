@@ -11,7 +11,7 @@ from derive.formulas.model import Model
 from derive.models import named_model
 
 FORMAT_VERSION = 1
-FURTHER_PARTS = ("let", "assume", "time")
+FURTHER_PARTS = ("let", "assume", "time", "laws")
 _KEYS = ("format", "name", "parameters", "state", "start", "transition", "measures", *FURTHER_PARTS)
 
 

@@ -8,15 +8,18 @@ import sympy as sp
 
 from derive.algebra.expressions import indicator, is_condition
 from derive.base.errors import InputError, located, quoted, unknown
+from derive.chains.named_laws import facet_names, names_taken, read_laws, require_plain_batch
 from derive.chains.own import measure_name
 from derive.domains import parameters as kinds
 from derive.domains.parameters import Value
 from derive.formulas.averages import averaging, mean_symbol
-from derive.methods.transitions import Definition, Transition, Variable
+from derive.laws.unspecified import Size, Time, Unspecified
+from derive.methods.transitions import Batch, Definition, Transition, Variable
 from derive.notation.names import canonical
 from derive.notation.reader import read_any, read_condition, read_expression
 
 MOST_VARIABLES, MOST_TRANSITIONS, MOST_NAMES = 30, 1_000, 500
+_SIZES_AT_FIRST = 5
 _TIMES = ("continuous", "discrete")
 _ENDLESS = ("inf", "oo", "∞", "infinity")
 
@@ -33,6 +36,7 @@ class Parts:
     let: Mapping[str, Value] = field(default_factory=dict)
     assume: Value = ()
     time: str = _TIMES[0]
+    laws: Value = ()
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,10 @@ def _table(value: Any, what: str) -> Mapping[str, Any]:
     if not isinstance(value, Mapping):
         raise InputError(f"{what} must be a table of name = value")
     return value
+
+
+def _listed(value: Any) -> Sequence[Any]:
+    return value if isinstance(value, list | tuple) else [value]
 
 
 def _names(spellings: Iterable[Any]) -> list[str]:
@@ -101,10 +109,12 @@ def read_chain(parts: Parts) -> ReadChain:
             f'the state needs from 1 to {MOST_VARIABLES} variables, such as n = "0..K"'
         )
     declared, variables = _names(parameters), _names(state)
+    with located("laws"):
+        laws = read_laws(_names(_listed(parts.laws)), transitions)
     labels = _labels(parts, declared)
     codes = dict.fromkeys(label for own in labels.values() for label in own)
     defined = _names([*_table(parts.measures, "the measures"), *_table(parts.let, "[let]")])
-    everything = [*declared, *variables, *codes, *defined, "P"]
+    everything = [*declared, *variables, *codes, *defined, "P", *names_taken(laws)]
     if len(everything) > MOST_NAMES:
         raise InputError(f"a chain may have at most {MOST_NAMES} names")
     if twice := next((name for name in everything if everything.count(name) > 1), None):
@@ -120,7 +130,7 @@ def read_chain(parts: Parts) -> ReadChain:
             name: sp.Symbol(name, integer=True) if name in signed else kinds.whole(name)
             for name in variables
         }
-        return _Reading(parts, symbols, own, labels).chain()
+        return _Reading(parts, symbols, own, labels, laws).chain()
 
     first = attempt(set(), set(variables))
     signed = {v.symbol.name for v in first.definition.variables if not v.low.is_nonnegative}
@@ -152,7 +162,10 @@ class _Reading:
         parameters: dict[str, sp.Symbol],
         variables: dict[str, sp.Symbol],
         labels: dict[str, list[str]],
+        laws: list[Unspecified],
     ) -> None:
+        self._clocks = {x.name: x for x in laws if isinstance(x, Time)}
+        self._batches = [x for x in laws if isinstance(x, Size)]
         self._parts, self._parameters, self._variables = parts, parameters, variables
         self._is_discrete = parts.time.lower() == "discrete"
         every = dict.fromkeys(label for own in labels.values() for label in own)
@@ -160,7 +173,7 @@ class _Reading:
         self._labels = {
             x: {self._codes[label]: label for label in own} for x, own in labels.items()
         }
-        self._names: dict[str, Any] = parameters | variables | self._codes
+        self._names: dict[str, Any] = parameters | variables | self._codes | facet_names(laws)
         self._named: dict[str, sp.Basic] = {}
         for name, source in parts.let.items():
             with located(f"[let] {name}"):
@@ -171,7 +184,7 @@ class _Reading:
     @property
     def _constants(self) -> dict[str, Any]:
         state = self._variables.values()
-        return {name: x for name, x in self._names.items() if not x.has(*state)}
+        return {name: x for name, x in self._names.items() if callable(x) or not x.has(*state)}
 
     def _require_label(self, name: str, value: sp.Expr) -> None:
         own = self._labels.get(name, {})
@@ -217,12 +230,17 @@ class _Reading:
 
     def _transition(self, source: Any) -> Transition:
         entries = {str(key).lower(): value for key, value in _table(source, "a transition").items()}
-        speed, other = ("chance", "rate") if self._is_discrete else ("rate", "chance")
+        clock = self._clock(entries.pop("after")) if "after" in entries else None
+        speed, other = ("chance", "rate") if self._is_discrete or clock else ("rate", "chance")
+        if clock and other in entries:
+            raise InputError("it has both after and rate; a clock takes the place of a rate")
         if other in entries:
             hint = "write chance" if self._is_discrete else 'put time = "discrete" at the top'
+            hint += ", or give it a clock with after" * bool(self._clocks)
             raise InputError(f"in {self._parts.time.lower()} time it has no {other}; {hint}")
-        if wrong := entries.keys() - (keys := ("name", "when", speed, "to")):
+        if wrong := entries.keys() - (keys := ("name", "when", speed, "after", "to")):
             raise unknown("key", min(wrong), keys)
+        entries = {"chance": 1} | entries if clock else entries
         if absent := {speed, "to"} - entries.keys():
             raise InputError(f"it needs the key {min(absent)}")
         with located("when"):
@@ -232,15 +250,23 @@ class _Reading:
             rate = self._checked(read_expression(entries[speed], self._names))
         with located("to"):
             changes = self._by_variable(_table(entries["to"], "it"))
-            to = tuple(
-                read_expression(changes.get(name, name), self._names) for name in self._variables
-            )
+            names = self._names | {x.name: x.symbol for x in self._batches}
+            to = tuple(read_expression(changes.get(name, name), names) for name in self._variables)
+            require_plain_batch(sp.Tuple(*to), self._batches)
             for name, value in zip(self._variables, to, strict=True):
                 self._require_label(name, self._checked(value))
         with located("name"):
-            return Transition(
-                when, rate, to, *_names([entries["name"]] if "name" in entries else [])
-            )
+            (name,) = _names([entries["name"]]) if "name" in entries else [""]
+        return Transition(when, rate * clock.handle if clock else rate, to, name, clock)
+
+    def _clock(self, name: Any) -> Time:
+        if self._is_discrete:
+            raise InputError("after needs continuous time")
+        if not isinstance(name, str) or canonical(name) not in self._clocks:
+            listing = ", ".join(f'"{x}"' for x in self._clocks)
+            hint = f"the laws of clocks are {listing}" if listing else 'put laws = ["S"] at the top'
+            raise InputError(f"after must name a law, not {quoted(str(name))}; {hint}")
+        return self._clocks[canonical(name)]
 
     def _definition(self) -> Definition:
         with located("start"):
@@ -255,7 +281,8 @@ class _Reading:
         if self._is_discrete:
             left_over = 1 - sp.Add(*(move.effective_rate for move in moves))
             moves.append(Transition(sp.true, left_over, tuple(self._variables.values())))
-        return Definition(tuple(variables), tuple(moves), self._is_discrete)
+        batches = tuple(Batch.in_symbols(law, _SIZES_AT_FIRST) for law in self._batches)
+        return Definition(tuple(variables), tuple(moves), self._is_discrete, batches)
 
     def chain(self) -> ReadChain:
         definition, state = self._definition(), self._variables.values()
@@ -280,8 +307,6 @@ class _Reading:
             (derived if uses_others else means)[measure_name(spelling)] = value
         means |= {x.name: of for x, of in unnamed.items() if sp.Tuple(*derived.values()).has(x)}
         with located("assume"):
-            given = self._parts.assume
-            given = given if isinstance(given, list | tuple) else [given]
-            assumed = [read_condition(source, self._constants) for source in given]
+            assumed = [read_condition(x, self._constants) for x in _listed(self._parts.assume)]
         parameters = list(self._parameters.values())
         return ReadChain(definition, parameters, means, derived, self._named, assumed)

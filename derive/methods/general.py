@@ -4,9 +4,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from itertools import islice
-from math import prod
 from types import SimpleNamespace
 from typing import Any
 
@@ -16,7 +15,7 @@ from derive.algebra.expressions import indicator, substitute
 from derive.base.errors import InputError
 from derive.domains.domain import Domain
 from derive.domains.given import Given
-from derive.domains.parameters import Parameter, positive, sequence
+from derive.domains.parameters import Condition, Parameter, positive, sequence
 from derive.equality.points import admissible_points
 from derive.formulas.checks import Agreement, Identity, OutOfTime
 from derive.formulas.derivation import Printed, Step
@@ -24,21 +23,24 @@ from derive.formulas.diagram import MOST_STATES_DRAWN, Diagram
 from derive.formulas.quantity import Measure, Quantity
 from derive.formulas.reading import Check, Meanings, Reading, certain, few_points, meaning_of
 from derive.laws.law import Recipe
+from derive.laws.unspecified import ORDINALS
+from derive.methods import clock_types
 from derive.methods.cells import cells_of
 from derive.methods.finite_chain.exploration import Search, State, formula_over_states, reached
-from derive.methods.finite_chain.numbers import ChainValue, Reached, Stationary
+from derive.methods.finite_chain.numbers import ChainValue, InPhases, Reached, Stationary
+from derive.methods.given_laws import Laws, in_phases, largest_size, with_sizes
 from derive.methods.levels.ladder import ladder_of, lasting_classes
 from derive.methods.levels.measures import shapes
 from derive.methods.levels.numbers import MOST_STATES_IN_A_BLOCK, MatrixGeometric, block_width
 from derive.methods.method import Method, Objection, objection_from
+from derive.methods.simulation import simulation_rules
 from derive.methods.states import Load, P
 from derive.methods.transitions import Definition
 from derive.methods.truncation.numbers import Truncated
 from derive.notation.display import Equation
+from derive.notation.plain import plain
 from numeric.errors import NumericError
 from numeric.simulation import engine
-from numeric.simulation.by_state import OF_STATE, ByState, time
-from numeric.simulation.listed import ListedChain
 
 MEAN, _PROB, _RATE = map(sequence, ("mean", "prob", "rate"))
 _STATES_SEARCHED = 400
@@ -97,6 +99,15 @@ class GeneralMethod(Method):
     def definition(self) -> Definition:
         """With the values in place."""
         return self.structure.definition.at(self.values)
+
+    @cached_property
+    def laws(self) -> Laws:
+        """Those that are given."""
+        values, named = (
+            self.domain.values,
+            {x: x.parameters[-1].unknown for x in self.definition.laws},
+        )
+        return {name: values[x].at(self.domain.numbers) for name, x in named.items() if x in values}
 
     @cached_property
     def objection(self) -> Objection:
@@ -159,16 +170,43 @@ class GeneralMethod(Method):
             raise InputError("no admissible values were found")
         return {x: point.values[x] for x in shaping}
 
+    def require_sound_clocks(self) -> None:
+        if self.definition.clocks:
+            clock_types.require_sound_clocks(self.definition.at(self._sample))
+
+    def require_embeddable(self) -> None:
+        if self.definition.clocks:
+            clock_types.require_embeddable(self.definition.at(self._sample))
+
+    def with_finite_moments(self, quantity: Quantity) -> Quantity:
+        """A formula that holds an infinite moment has no value, and says why."""
+        for name, law in self.laws.items():
+            for order, (moment, ordinal) in enumerate(
+                zip(name.moments, ORDINALS, strict=True), start=1
+            ):
+                if quantity.expanded.has(moment) and (exists := law.has_moment(order)) != sp.true:
+                    problem = f"it is infinite, as {name.name} = {law} has no {ordinal}"
+                    if exists == sp.false:
+                        return replace(quantity, no_value=problem)
+                    quantity = replace(
+                        quantity, conditions=(*quantity.conditions, Condition(exists, problem))
+                    )
+        return quantity
+
     def require_repeating(self, of: sp.Expr | None) -> None:
         """Raises InputError unless matrix-geometric methods apply."""
-        ladder = ladder_of(self.definition.at(self._sample))
+        definition, hazards = in_phases(self.definition.at(self._sample), self.laws)
+        if definition.batches:
+            definition = with_sizes(definition, self.laws, largest_size(definition, self.laws))
+        ladder = ladder_of(definition)
         if ladder.is_linear:
             raise InputError("a rate grows with the level")
         if block_width(ladder) * len(ladder.tail) > MOST_STATES_IN_A_BLOCK:
             raise InputError(f"its phases times its longest step exceed {MOST_STATES_IN_A_BLOCK}")
         lasting_classes(ladder.tail)
         if of is not None:
-            free = of.free_symbols - set(self.definition.symbols)
+            of = substitute(of, hazards)
+            free = of.free_symbols - set(definition.symbols)
             shapes(substitute(of, dict.fromkeys(free, sp.Integer(2)) | self.values), ladder)
 
     def in_numbers(
@@ -179,12 +217,17 @@ class GeneralMethod(Method):
         if kind is None:
             repeats = objection_from(partial(self.require_repeating, of)) is None
             kind = MatrixGeometric if repeats else Truncated if definition.unbounded else Stationary
-        extra = () if of is None else of.free_symbols - set(definition.symbols)
+        own = {*definition.symbols, *(batch.law.symbol for batch in definition.batches)}
+        extra = () if of is None else of.free_symbols - own
         symbols = tuple(sorted({*definition.parameters, *extra}, key=sp.default_sort_key))
         function = kind(definition, symbols, of)
         return ChainValue(
             Recipe(name, function, key=repr(function)), *symbols, *definition.symbols * (of is None)
         )
+
+    @property
+    def _in_phases(self) -> type[Stationary] | None:
+        return InPhases if self.definition.clocks and not self.definition.unbounded else None
 
     def reading(
         self,
@@ -200,7 +243,7 @@ class GeneralMethod(Method):
             needs_values=True,
             definition=self.definition,
             total=total,
-            second=partial(self.in_numbers, "mean"),
+            second=partial(self.in_numbers, "mean", kind=self._in_phases),
         )
 
     def shown(self, equations: Iterable[Equation]) -> tuple[Equation, ...]:
@@ -217,8 +260,12 @@ class GeneralMethod(Method):
             ", ".join(map(str, self.definition.symbols)),
             "with these chances" if self.definition.is_discrete else "at these rates",
         )
+        hazards = "".join(
+            f" The hazard rate of the clock {x.name} at its present age is {plain(x.handle)}."
+            for x in self.definition.clocks
+        )
         return Step(
-            f"From the state ({names}) the chain moves to these states, {speeds}.",
+            f"From the state ({names}) the chain moves to these states, {speeds}.{hazards}",
             self.shown(Equation(_RATE(*move.to), move.rate, move.when) for move in moves),
             self.narrowed,
             self._has_these_rates,
@@ -235,10 +282,9 @@ class GeneralMethod(Method):
         firsts = [next(filter(guard, states), states[0]) for guard in guards]
         for state in dict.fromkeys([*states[:_STATES_COMPARED], *firsts]):
             here = self._sample | dict(zip(definition.symbols, state, strict=True))
-            for _, rate, *to in (
-                substitute(x, here) for x in rules if substitute(x[0], here) == sp.true
-            ):
-                gaps[state, tuple(map(int, to))] += rate
+            for rule in (substitute(x, here) for x in rules if substitute(x[0], here) == sp.true):
+                for chance, (_, rate, *to) in definition.outcomes(rule):
+                    gaps[state, tuple(map(int, to))] += chance * rate
             for target, rate in search.moves(state).items():
                 gaps[state, search.states[target]] -= rate
         return (Identity(sp.expand(gap) + 1, sp.S.One) for (a, b), gap in gaps.items() if a != b)
@@ -285,7 +331,9 @@ class GeneralMethod(Method):
         reading = replace(
             reading,
             second=partial(
-                self.in_numbers, "mean", kind=Truncated if self.definition.unbounded else kind
+                self.in_numbers,
+                "mean",
+                kind=Truncated if self.definition.unbounded else self._in_phases or kind,
             ),
         )
         step = Step(
@@ -366,29 +414,4 @@ class GeneralMethod(Method):
         )
 
     def rules(self, given: Given) -> engine.Rules:
-        definition, number = self.definition, cache(given)
-        search = Search(definition, {})
-
-        def of_state(function: Callable[[State], float]) -> engine.Statistic:
-            values = ByState(lambda place: function(search.states[place]))
-            return engine.mean(lambda record: values(record.present), time)
-
-        def mean(of: sp.Expr) -> engine.Statistic:
-            exact = formula_over_states(of, definition.symbols)
-            return of_state(lambda state: number(exact(state)))
-
-        def row(place: int) -> dict[int, float]:
-            return {to: number(rate) for to, rate in search.moves(search.states[place]).items()}
-
-        statistics: dict[str, Callable[..., engine.Statistic]] = {
-            name: partial(mean, of) for name, of in self.structure.means.items()
-        }
-        statistics[OF_STATE] = mean
-        statistics["P"] = lambda *state: of_state(lambda other: other == state)
-        size = prod(min(v.high - v.low + 1, 2_000) for v in definition.variables)
-        return ListedChain(
-            row,
-            len(definition.transitions),
-            200 + int(min(size, 2_000 if definition.unbounded else 20_000)),
-            statistics,
-        )
+        return simulation_rules(self.definition, self.structure.means, self.laws, given)

@@ -61,12 +61,16 @@ class Method(ABC):
     name: ClassVar[str]
     is_shaped_by_values: ClassVar[bool] = False
     gives_only_numbers: ClassVar[bool] = False
+    # Whether it is for chains with clocks or random batches, for those without, or for both.
+    with_laws: ClassVar[tuple[bool, ...]] = (False,)
     # Whether a mean in a new parameter is best left to a sum over P(n).
     sums_over_its_law: ClassVar[bool] = False
 
     def __init__(self, structure: Structure, domain: Domain) -> None:
         self.structure, self.domain = structure, domain
-        self.values = {x: value for x, value in domain.values.items() if isinstance(x, sp.Symbol)}
+        handles = {law.handle for law in structure.definition.laws}
+        symbols = (x for x in domain.values if isinstance(x, sp.Symbol) and x not in handles)
+        self.values = {x: domain.values[x] for x in symbols}
 
     @property
     @abstractmethod

@@ -1,14 +1,15 @@
 """A Markov chain as its author states it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from derive.algebra.expressions import cases, rewrite, substitute
 from derive.base.errors import unknown
-from derive.domains.parameters import Condition, shown
+from derive.domains.parameters import Condition, positive, shown
+from derive.laws.unspecified import Size, Time, Unspecified
 
 
 @dataclass(frozen=True)
@@ -26,16 +27,29 @@ class Variable:
 
 @dataclass(frozen=True)
 class Transition:
-    """``to`` holds the new value of every variable."""
+    """``to`` holds the new value of every variable. The rate of a ring is its chance times the clock's handle."""
 
     when: sp.Basic
     rate: sp.Expr
     to: tuple[sp.Expr, ...]
     name: str = ""
+    clock: Time | None = None
 
     @property
     def effective_rate(self) -> sp.Expr:
         return cases([(self.rate, self.when), (sp.S.Zero, sp.true)])
+
+
+@dataclass(frozen=True)
+class Batch:
+    """``chances`` are those of the sizes 1, 2, and so on. The last stands for all larger sizes too."""
+
+    law: Size
+    chances: tuple[sp.Expr, ...]
+
+    @classmethod
+    def in_symbols(cls, law: Size, count: int) -> "Batch":
+        return cls(law, tuple(positive(f"__{law.name}_{size}") for size in range(1, count + 1)))
 
 
 @dataclass(frozen=True)
@@ -48,13 +62,36 @@ class Definition:
     variables: tuple[Variable, ...]
     transitions: tuple[Transition, ...]
     is_discrete: bool = False
+    batches: tuple[Batch, ...] = ()
+
+    @property
+    def clocks(self) -> list[Time]:
+        return list(dict.fromkeys(move.clock for move in self.transitions if move.clock))
+
+    @property
+    def laws(self) -> list[Unspecified]:
+        return [*self.clocks, *(batch.law for batch in self.batches)]
+
+    def running(self, clock: Time) -> sp.Basic:
+        return sp.Or(*(move.when for move in self.transitions if move.clock == clock))
+
+    def batch_in(self, expr: sp.Basic) -> Batch | None:
+        return next((x for x in self.batches if expr.has(x.law.symbol)), None)
+
+    def outcomes(self, expr: sp.Basic) -> list[tuple[sp.Expr, sp.Basic]]:
+        """For each size of the batch in it, the chance and the value."""
+        if (batch := self.batch_in(expr)) is None:
+            return [(sp.S.One, expr)]
+        sizes = enumerate(batch.chances, start=1)
+        return [(x, substitute(expr, {batch.law.symbol: size})) for size, x in sizes if x != 0]
 
     @property
     def symbols(self) -> tuple[sp.Symbol, ...]:
         return tuple(variable.symbol for variable in self.variables)
 
     def _others(self, *parts: sp.Basic) -> list[sp.Symbol]:
-        return sorted(sp.Tuple(*parts).free_symbols - set(self.symbols), key=sp.default_sort_key)
+        own = {*self.symbols, *(batch.law.symbol for batch in self.batches)}
+        return sorted(sp.Tuple(*parts).free_symbols - own, key=sp.default_sort_key)
 
     @property
     def shaping(self) -> list[sp.Symbol]:
@@ -68,7 +105,9 @@ class Definition:
 
     @property
     def parameters(self) -> list[sp.Symbol]:
-        return self._others(*self.shaping, *(move.rate for move in self.transitions))
+        """With the handles of its laws."""
+        rates = (move.rate for move in self.transitions)
+        return self._others(*self.shaping, *rates, *(law.handle for law in self.laws))
 
     @property
     def unbounded(self) -> list[sp.Symbol]:
@@ -89,10 +128,10 @@ class Definition:
             for v in self.variables
         )
         moves = (
-            Transition(put(x.when), put(x.rate), tuple(map(put, x.to)), x.name)
+            replace(x, when=put(x.when), rate=put(x.rate), to=tuple(map(put, x.to)))
             for x in self.transitions
         )
-        return Definition(tuple(variables), tuple(moves), self.is_discrete)
+        return replace(self, variables=tuple(variables), transitions=tuple(moves))
 
     def rate_of(self, name: str) -> sp.Expr:
         """That of all the transitions with this name, in any state."""
@@ -118,14 +157,16 @@ class Definition:
         """What is wrong if that transition's rate is negative."""
         if self.is_discrete and number == len(self.transitions):
             return "the chances add up to more than 1"
-        return f"transition {number} has a negative {'chance' if self.is_discrete else 'rate'}"
+        return f"transition {number} has a negative {self._speed(number)}"
+
+    def _speed(self, number: int) -> str:
+        return "chance" if self.is_discrete or self.transitions[number - 1].clock else "rate"
 
     def sign_condition(self, number: int, rate: sp.Expr, moves: bool) -> Condition:
         """A rate of 0 would change which states are linked, unless the transition changes nothing."""
+        rate = substitute(rate, {clock.handle: 1 for clock in self.clocks})
         if moves:
-            return Condition(
-                rate > 0, f"a {'chance' if self.is_discrete else 'rate'} must be positive"
-            )
+            return Condition(rate > 0, f"a {self._speed(number)} must be positive")
         return Condition(rate >= 0, self.if_negative(number))
 
     def named(self, state: tuple[object, ...]) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from operator import itemgetter
 from typing import Any, Generic, TypeVar
@@ -11,11 +11,13 @@ import sympy as sp
 from flint import fmpq
 
 from derive.algebra.expressions import UNDEFINED, substitute
+from derive.algebra.polynomials import normal
 from derive.base.errors import DomainError, InputError
 from derive.base.limits import MOST_STATES
 from derive.base.progress import report
 from derive.domains.parameters import Condition, shown
-from derive.methods.transitions import Definition
+from derive.laws.unspecified import Time
+from derive.methods.transitions import Definition, Transition
 from numeric.certain.digits import settled
 from numeric.certain.evaluator import evaluator
 from numeric.certain.scalars import as_integer, sign
@@ -24,7 +26,12 @@ from numeric.errors import NumericError
 State = tuple[int, ...]
 Values = tuple[tuple[sp.Symbol, sp.Expr], ...]
 Result = TypeVar("Result")
+Node = TypeVar("Node")
 _FEW_STATES, _ENDLESS = 60, 2**62
+
+
+class ClockError(DomainError):
+    """A mistake in the clocks of a state, whatever the sizes are."""
 
 
 class OverStates(Generic[Result]):
@@ -73,6 +80,7 @@ class StateSpace:
     rows: list[dict[int, sp.Expr]]
     transient: frozenset[State]
     conditions: list[Condition]
+    clocks: Mapping[State, Time] = field(default_factory=dict)
 
     @cached_property
     def positions(self) -> dict[State, int]:
@@ -116,7 +124,8 @@ def explored(definition: Definition, values: Values) -> StateSpace:
         {renumbered[target]: rate for target, rate in search.rows[old].items()} for old in closed
     ]
     states = [search.states[old] for old in closed]
-    return StateSpace(states, rows, frozenset(search.states) - frozenset(states), search.conditions)
+    transient = frozenset(search.states) - frozenset(states)
+    return StateSpace(states, rows, transient, search.conditions, search.clocks)
 
 
 def stays_small(definition: Definition) -> bool:
@@ -143,9 +152,35 @@ def _listed(definition: Definition, states: list[State]) -> str:
     return f"{{{', '.join(map(definition.named, sorted(states)[:4]))}{more}}}"
 
 
+class _Rule:
+    """A transition, ready to be applied to many states. The size of a batch follows the state."""
+
+    def __init__(
+        self, definition: Definition, move: Transition, values: Mapping[sp.Symbol, sp.Expr]
+    ) -> None:
+        symbols, batch = definition.symbols, definition.batch_in(sp.Tuple(*move.to))
+        self.clock = move.clock
+        self.when = _decided_over_states(substitute(move.when, values), symbols, bool)
+        unit = {move.clock.handle: 1} if move.clock else {}
+        self.speed = formula_over_states(substitute(move.rate, {**values, **unit}), symbols)
+        self._sizes = [x for x in enumerate(batch.chances if batch else (), start=1) if x[1] != 0]
+        symbols += (batch.law.symbol,) if batch else ()
+        self._to = [
+            _decided_over_states(substitute(x, values), symbols, as_integer) for x in move.to
+        ]
+
+    def outcomes(self, state: State, speed: sp.Expr) -> list[tuple[State, sp.Expr]]:
+        rate = speed * self.clock.handle if self.clock else speed
+        if not self._sizes:
+            return [(tuple([new(state) for new in self._to]), rate)]
+        return [
+            (tuple([new((*state, size)) for new in self._to]), rate * x) for size, x in self._sizes
+        ]
+
+
 class Search:
     def __init__(self, definition: Definition, values: Mapping[sp.Symbol, sp.Expr]) -> None:
-        self._definition, symbols = definition, definition.symbols
+        self._definition = definition
         self._ranges, start, self.size = [], [], 1
         for variable in definition.variables:
             low, high, first = (
@@ -160,14 +195,9 @@ class Search:
             self._ranges.append(range(low, high + 1))
             start.append(int(first))
             self.size *= len(self._ranges[-1])
-        self._transitions = [
-            (
-                _decided_over_states(substitute(move.when, values), symbols, bool),
-                formula_over_states(substitute(move.rate, values), symbols),
-                [_decided_over_states(substitute(x, values), symbols, as_integer) for x in move.to],
-            )
-            for move in definition.transitions
-        ]
+        self._transitions = [_Rule(definition, move, values) for move in definition.transitions]
+        # Of the states whose moves have been asked for.
+        self.clocks: dict[State, Time] = {}
         self.states: list[State] = [tuple(start)]
         self.rows: list[dict[int, sp.Expr]] = []
         self._unsigned: dict[Condition, None] = {}
@@ -189,25 +219,55 @@ class Search:
 
     def moves(self, state: State) -> dict[int, sp.Expr]:
         row: dict[int, sp.Expr] = {}
-        for number, (when, rate_at, to) in enumerate(self._transitions, start=1):
-            if not when(state):
+        rings: list[tuple[int, Time, sp.Expr]] = []
+        for number, rule in enumerate(self._transitions, start=1):
+            if not rule.when(state):
                 continue
-            if (rate := rate_at(state)) not in self._signs:
-                self._signs[rate] = self._sign(rate)
-            if (found := self._signs[rate]) < 0:
+            if (speed := rule.speed(state)) not in self._signs:
+                self._signs[speed] = self._sign(speed)
+            if (found := self._signs[speed]) < 0:
                 problem = self._definition.if_negative(number)
-                problem = problem.replace("a negative rate", f"the negative rate {shown(rate)}")
+                problem = problem.replace("a negative rate", f"the negative rate {shown(speed)}")
                 raise DomainError(f"{problem} in the state {self._definition.named(state)}")
-            target = tuple([new(state) for new in to]) if found else state
-            if found == 2:
-                self._unsigned[
-                    self._definition.sign_condition(number, sp.expand(rate), target != state)
-                ] = None
-            if target != state:
-                position = self._positions.get(target)
-                position = self._added(target, number, state) if position is None else position
-                row[position] = row[position] + rate if position in row else rate
+            if rule.clock:
+                rings.append((number, rule.clock, speed))
+            for target, rate in rule.outcomes(state, speed) if found else ():
+                if found == 2:
+                    needed = self._definition.sign_condition(
+                        number, sp.expand(speed), target != state
+                    )
+                    self._unsigned[needed] = None
+                if target != state:
+                    position = self._positions.get(target)
+                    position = self._added(target, number, state) if position is None else position
+                    row[position] = row[position] + rate if position in row else rate
+        if rings:
+            self.clocks[state] = self._one_clock(state, rings)
         return row
+
+    def number_of(self, state: State, target: State) -> int | None:
+        """That of a transition with a rate which leads there."""
+        for number, rule in enumerate(self._transitions, start=1):
+            speed = rule.speed(state) if not rule.clock and rule.when(state) else 0
+            if speed != 0 and target in dict(rule.outcomes(state, speed)):
+                return number
+        return None
+
+    def _one_clock(self, state: State, rings: list[tuple[int, Time, sp.Expr]]) -> Time:
+        (first, clock, _), *others = rings
+        for number, other, _ in others:
+            if other != clock:
+                raise ClockError(
+                    f"two clocks run in the state {self._definition.named(state)}: "
+                    f"{clock.name} by transition {first}, and {other.name} by transition {number}"
+                )
+        if (total := sp.Add(*(chance for *_, chance in rings))) != 1 and normal(total) != 1:
+            numbers = " and ".join(str(number) for number, *_ in rings)
+            raise ClockError(
+                f"when {clock.name} rings in the state {self._definition.named(state)}, the chances of "
+                f"transition{'s' * bool(others)} {numbers} add up to {shown(total)}, not to 1"
+            )
+        return clock
 
     def _added(self, target: State, number: int, source: State) -> int:
         named = self._definition.named
@@ -254,3 +314,25 @@ def closed_classes(rows: list[dict[int, sp.Expr]]) -> list[list[int]]:
             classes.append(sorted(spread(root, rows, set())))
             spread(root, sources, draining)
     return classes[::-1]
+
+
+@lru_cache(maxsize=4096)
+def split_by_clock(expr: sp.Expr, *clocks: Time) -> tuple[sp.Expr, sp.Expr]:
+    """The part without a hazard rate, and what multiplies that of the clock which runs."""
+    if not expr.has(*(x.handle for x in clocks)):
+        return expr, sp.S.Zero
+    without, unit = (substitute(expr, {x.handle: value for x in clocks}) for value in (0, 1))
+    return without, unit - without
+
+
+def moves_and_rings(
+    own: Node, row: Mapping[Node, sp.Expr], clock: Time | None
+) -> tuple[dict[Node, sp.Expr], dict[Node, sp.Expr]]:
+    """The rates, and the chances at a ring. A row leaves out the ring that leads back to its ``own`` state."""
+    if clock is None:
+        return dict(row), {}
+    parts = {target: split_by_clock(rate, clock) for target, rate in row.items()}
+    moves, rings = ({to: x[i] for to, x in parts.items() if x[i] != 0} for i in (0, 1))
+    if (rest := normal(1 - sp.Add(*rings.values()))) != 0:
+        rings[own] = rest
+    return moves, rings

@@ -1,8 +1,8 @@
 """The node that stands for a stationary mean until the chain's parameters have numbers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import sympy as sp
@@ -17,36 +17,66 @@ from derive.methods.finite_chain.exploration import (
     StateSpace,
     Values,
     explored,
+    moves_and_rings,
     reached,
+    split_by_clock,
 )
+from derive.methods.given_laws import in_phases, laws_at, with_sizes
 from derive.methods.transitions import Definition
 from numeric.certain.evaluator import evaluator
 from numeric.certain.memo import memo
 from numeric.certain.scalars import ZERO, Number, as_integer, floor, is_exact, shortened
-from numeric.errors import Imprecise, Undefined
+from numeric.errors import Imprecise, OutOfReach, Undefined
 from numeric.finite.stationary import stationary_weights
 
-Point = dict[sp.Symbol, Number]
+Point = dict[sp.Symbol, Any]
+_FEWEST_SIZES = 20
+
+
+@dataclass(frozen=True)
+class Solved:
+    """``weights`` are in proportion to the time in each state, and ``rings`` to how often its clock rings."""
+
+    definition: Definition
+    space: StateSpace
+    weights: Sequence[Number]
+    rings: Sequence[Number] = ()
+
+    @cached_property
+    def total(self) -> Number:
+        return _total(self.weights)
 
 
 @memo(16)
 def _solved(
     definition: Definition, exact: Values, inexact: tuple[tuple[sp.Symbol, Number], ...], bits: int
-) -> tuple[StateSpace, list[Number], Number]:
+) -> Solved:
     if loose := {symbol for symbol, _ in inexact} & set(definition.shaping):
         raise Undefined(f"{min(map(str, loose))} shapes the chain, so it must be a rational number")
+    laws, point = laws_at(definition, dict(inexact))
     try:
+        if definition.batches:
+            definition = with_sizes(_with_values(definition, exact), laws, _FEWEST_SIZES)
         space = explored(definition, exact)
     except DeriveError as error:
         raise Undefined(str(error)) from None
-    point = dict(inexact)
     if not all(evaluator(condition.holds)(point) for condition in space.conditions):
         raise Undefined("a rate is negative")
-    rates = {rate: evaluator(rate)(point) for rate in space.rates}
-    weights = stationary_weights(
-        [{target: rates[rate] for target, rate in row.items()} for row in space.rows]
+
+    def in_numbers(rows: Sequence[Mapping[int, sp.Expr]]) -> list[dict[int, Number]]:
+        number = cache(lambda rate: evaluator(rate)(point))
+        return [{target: number(rate) for target, rate in row.items()} for row in rows]
+
+    clocks = [space.clocks.get(state) for state in space.states]
+    if not any(clocks):
+        return Solved(definition, space, stationary_weights(in_numbers(space.rows)))
+    from numeric.clocks.stationary import clocked_weights
+
+    moves, rings = zip(*map(moves_and_rings, range(len(clocks)), space.rows, clocks), strict=True)
+    times = {clock: point[clock.handle].numeric for clock in definition.clocks}
+    return Solved(
+        definition, space, *clocked_weights(in_numbers(moves), in_numbers(rings), clocks, times)
     )
-    return space, weights, _total(weights)
 
 
 @lru_cache(maxsize=16)
@@ -87,7 +117,7 @@ class Stationary:
         rest = {x: value for x, value in point.items() if x not in exact}
         return _with_values(self.definition, tuple(exact.items())), substitute(of, exact), rest
 
-    def solved_at(self, point: dict[sp.Symbol, Number]) -> tuple[StateSpace, list[Number], Number]:
+    def solved_at(self, point: dict[sp.Symbol, Number]) -> Solved:
         own = [(symbol, point[symbol]) for symbol in self.definition.parameters]
         exact = tuple((symbol, sp.Rational(int(x.p), int(x.q))) for symbol, x in own if is_exact(x))
         return _solved(
@@ -96,22 +126,46 @@ class Stationary:
 
     def __call__(self, *numbers: Number) -> Number:
         point = dict(zip(self.symbols, numbers, strict=False))
-        space, weights, total = self.solved_at(point)
+        solved = self.solved_at(point)
+        space, point = solved.space, laws_at(self.definition, point)[1]
         if self.of is None:
             position = space.positions.get(tuple(map(as_integer, numbers[len(self.symbols) :])))  # type: ignore[arg-type]
-            return ZERO if position is None else weights[position] / total
-        evaluate = evaluator(self.of)
-        value = OverStates(
-            self.of,
-            self.definition.symbols,
-            lambda at: evaluate(point | {s: fmpq(x) for s, x in at.items()}),
-        )
-        return (
-            _total(
-                weight * value(state) for state, weight in zip(space.states, weights, strict=True)
+            return ZERO if position is None else solved.weights[position] / solved.total
+
+        def weighed(of: sp.Expr, weights: Sequence[Number]) -> Number:
+            evaluate = evaluator(of)
+            value = OverStates(
+                of,
+                self.definition.symbols,
+                lambda at: evaluate(point | {s: fmpq(x) for s, x in at.items()}),
             )
-            / total
-        )
+            return _total(
+                weight * value(x) for x, weight in zip(space.states, weights, strict=False)
+            )
+
+        of = sp.Add(*(chance * x for chance, x in solved.definition.outcomes(self.of)))
+        in_time, at_rings = split_by_clock(of, *self.definition.clocks)
+        return (weighed(in_time, solved.weights) + weighed(at_rings, solved.rings)) / solved.total
+
+
+def without_clocks(
+    definition: Definition, of: sp.Expr, point: Point
+) -> tuple[Definition, sp.Expr, Point]:
+    """The same mean of a chain in phases. Raises InputError unless the laws are of phase type."""
+    laws, point = laws_at(definition, point)
+    phased, hazards = in_phases(definition, laws)
+    return phased, substitute(of, hazards), {x: y for x, y in point.items() if x not in hazards}
+
+
+class InPhases(Stationary):
+    """A second route for a finite chain with clocks."""
+
+    def __call__(self, *numbers: Number) -> Number:
+        try:
+            definition, of, point = without_clocks(*self.with_values(numbers))
+        except DeriveError as error:
+            raise OutOfReach(str(error)) from None
+        return Stationary(definition, tuple(point), of)(*point.values())
 
 
 class Reached(Stationary):
@@ -122,7 +176,7 @@ class Reached(Stationary):
         if self.definition.unbounded:
             return fmpq(int(state in _first_states(self.with_values(numbers)[0])))
         return fmpq(
-            int(self.solved_at(dict(zip(self.symbols, numbers, strict=False)))[0].reaches(state))
+            int(self.solved_at(dict(zip(self.symbols, numbers, strict=False))).space.reaches(state))
         )
 
 

@@ -16,6 +16,7 @@ from derive.algebra.signs import NEGATIVE, NONNEGATIVE, POSITIVE
 from derive.algebra.tidy import factored
 from derive.base.errors import DomainError, InputError
 from derive.domains.parameters import Condition
+from derive.laws.unspecified import Time
 from derive.methods.finite_chain.exploration import Search, State, StateSpace, closed_classes
 from derive.methods.finite_chain.formulas import Formulas
 from derive.methods.one_variable import LONGEST_JUMP
@@ -36,6 +37,7 @@ class Jump:
     phase: Phase
     step: int
     reset: int | None = None
+    number: int = 0
 
 
 Tail = Mapping[Phase, list[Jump]]
@@ -74,27 +76,35 @@ def jumps_from(definition: Definition, phase: Phase) -> tuple[list[Jump], int]:
     for number, move in enumerate(definition.transitions, start=1):
         try:
             rate, first = far_out(substitute(move.effective_rate, here), level)
-            to, second = (
-                far_out(substitute(sp.Tuple(*move.to), here), level) if rate != 0 else ((), 0)
+            outcomes = (
+                definition.outcomes(substitute(sp.Tuple(*move.to), here)) if rate != 0 else []
             )
+            targets = [(chance, *far_out(to, level)) for chance, to in outcomes]
         except Stuck:
             raise InputError(f"transition {number} does not settle as {level} grows") from None
-        start = max(start, first, second)
-        if rate == 0 or (to[axis] == level and to[:axis] + to[axis + 1 :] == phase):
-            continue
-        parts = coefficients(rate, level) if rate.has(level) else [rate]
-        if parts is None or len(parts) > 2:
-            raise InputError(
-                f"the rate of transition {number} is neither constant nor linear in {level}"
-            )
-        step, others = to[axis] - (level if to[axis].has(level) else 0), to[:axis] + to[axis + 1 :]
-        if not all(x.is_Integer for x in (step, *others)):
-            raise InputError(f"transition {number} is neither a fixed step nor a reset")
-        if to[axis].has(level) and abs(step) > LONGEST_JUMP:
-            raise InputError(f"a step may be at most {LONGEST_JUMP} long")
-        moved = (int(step), None) if to[axis].has(level) else (0, int(step))
-        jumps.append(Jump(parts[0], sp.Add(*parts[1:]), tuple(map(int, others)), *moved))
+        start = max([start, first, *(second for *_, second in targets)])
+        for chance, to, _ in targets:
+            others = to[:axis] + to[axis + 1 :]
+            if to[axis] != level or others != phase:
+                jumps.append(_jump(number, chance * rate, level, to[axis], others))
     return jumps, start
+
+
+def _jump(
+    number: int, rate: sp.Expr, level: sp.Symbol, height: sp.Expr, phase: Iterable[sp.Expr]
+) -> Jump:
+    parts = coefficients(rate, level) if rate.has(level) else [rate]
+    if parts is None or len(parts) > 2:
+        raise InputError(
+            f"the rate of transition {number} is neither constant nor linear in {level}"
+        )
+    step = height - (level if height.has(level) else 0)
+    if not all(x.is_Integer for x in (step, *phase)):
+        raise InputError(f"transition {number} is neither a fixed step nor a reset")
+    if height.has(level) and abs(step) > LONGEST_JUMP:
+        raise InputError(f"a step may be at most {LONGEST_JUMP} long")
+    shift, reset = (int(step), None) if height.has(level) else (0, int(step))
+    return Jump(parts[0], sp.Add(*parts[1:]), tuple(map(int, phase)), shift, reset, number)
 
 
 class Ladder:
@@ -144,6 +154,10 @@ class Ladder:
             found = self._search.moves(state)
             self._rows[state] = {self._search.states[to]: rate for to, rate in found.items()}
         return self._rows[state]
+
+    def clock(self, state: State) -> Time | None:
+        self.row(state)
+        return self._search.clocks.get(state)
 
     @property
     def conditions(self) -> list[Condition]:

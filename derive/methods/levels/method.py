@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from itertools import zip_longest
+from itertools import accumulate, zip_longest
 from typing import Any
 
 import sympy as sp
@@ -153,6 +153,11 @@ class PartialGeneratingFunctions(GeneralMethod):
         found = taylor(function, z, count)
         return found or [sp.diff(function, z, n).subs(z, 0) / sp.factorial(n) for n in range(count)]
 
+    def _moments(self, function: sp.Expr, base: sp.Expr, count: int) -> list[sp.Expr]:
+        """The sums of n^k base^n times the probabilities, for k below ``count``."""
+        derivatives = accumulate(range(count - 1), lambda x, _: z * sp.diff(x, z), initial=function)
+        return [substitute(x, {z: base}) for x in derivatives]
+
     def _terms(self, of: sp.Expr) -> dict[Phase, tuple[int, Terms]]:
         """For each phase, from which level on ``of`` has which terms. Parity is a power of -1."""
         found = {x: (self._ladder.start, Terms()) for x in self._equations.phases}
@@ -190,10 +195,8 @@ class PartialGeneratingFunctions(GeneralMethod):
                     )
                 )
             for base, parts in terms.items():
-                derivative = function
-                for power, part in enumerate(parts):
-                    derivative = z * sp.diff(derivative, z) if power else derivative
-                    total += part * substitute(derivative, {z: base})
+                moments = self._moments(function, base, len(parts)) if any(parts) else []
+                total += sp.Add(*(part * x for part, x in zip(parts, moments, strict=False)))
         return total
 
     def _is_that_mean(self, printed: Printed) -> Iterator[Identity]:
@@ -295,14 +298,16 @@ class PartialGeneratingFunctions(GeneralMethod):
         if objection_from(lambda: self._law):
             return super().distribution()
         symbol = P(*self.definition.symbols)
-        step = Step(
+        return self._quantity(symbol, self._law, None, self._law_step(symbol), support=self.states)
+
+    def _law_step(self, symbol: sp.Expr) -> Step:
+        return Step(
             "The probabilities are the coefficients of the generating functions.",
             self.shown([Equation(symbol, self._law)]),
             self.narrowed,
             checked_by="they meet the balance equations",
             _reading=self._reading.instead(symbol, self._expanded(self._law)),
         )
-        return self._quantity(symbol, self._law, None, step, support=self.states)
 
     @cached_property
     def _meanings(self) -> Meanings:
@@ -333,11 +338,12 @@ class PartialGeneratingFunctions(GeneralMethod):
             for space, equation in zip(lasting_classes(ladder.tail), printed[::2], strict=True):
                 held, start = {ladder.level: ladder.start + 99}, ladder.state(0, space.states[0])
                 with TURN, working_precision(200):
-                    drift = (drift_far_out(definition, held, start, 1, {}) or [])[0]
+                    laws = {x.handle: point.calculation(x.handle)() for x in definition.laws}
+                    drift = (drift_far_out(definition, held, start, 1, laws) or [])[0]
                 yield Agreement(
                     certain(point, equation.right),
                     float(drift),
-                    12,
+                    9 if laws else 12,
                     besides_a_proof=True,
                     route="in numbers",
                 )

@@ -7,7 +7,8 @@ from flint import arb_mat, ctx, fmpq
 
 from derive.base.errors import DeriveError
 from derive.methods.finite_chain.exploration import State
-from derive.methods.finite_chain.numbers import Point, Stationary
+from derive.methods.finite_chain.numbers import Point, Stationary, without_clocks
+from derive.methods.given_laws import largest_size, laws_at, with_sizes
 from derive.methods.levels.ladder import UNSTABLE, Ladder, ladder_of, lasting_classes, speeds
 from derive.methods.levels.measures import shapes
 from derive.methods.transitions import Definition
@@ -67,7 +68,12 @@ def _solved(
 class MatrixGeometric(Stationary):
     def __call__(self, *numbers: Number) -> Number:
         try:
-            return self._mean(*self.with_values(numbers))
+            definition, of, point = without_clocks(*self.with_values(numbers))
+            if definition.batches:
+                laws = laws_at(definition, point)[0]
+                definition = with_sizes(definition, laws, largest_size(definition, laws))
+                of = sp.Add(*(chance * x for chance, x in definition.outcomes(of)))
+            return self._mean(definition, of, point)
         except DeriveError as error:
             raise Undefined(str(error)) from None
 

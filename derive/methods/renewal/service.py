@@ -6,9 +6,10 @@ from typing import Any
 import sympy as sp
 from flint import ctx
 
-from derive.algebra.expressions import UNDEFINED, cases, substitute
+from derive.algebra.expressions import cases, substitute
 from derive.domains.parameters import LawSlot, Parameter, sequence
 from derive.laws.law import Law
+from derive.laws.unspecified import transform_of
 from derive.methods.renewal import names
 from derive.methods.renewal.closed_forms import RATE, Radicals, closed_form
 from derive.methods.renewal.convergence import exists
@@ -35,16 +36,6 @@ def _largest_gap(law: Any, *arguments: Number) -> Number:
     return _peak(law, *arguments)[1]
 
 
-def _transform(law: Law, order: int) -> sp.Lambda:
-    """The derivative of that order, wherever it converges."""
-    sign = (-1) ** order
-    formula = sign * law.weighted_moment(order, _AT)
-    converges = sp.true if law.decay is sp.oo else _AT >= 0 if law.decay == 0 else -law.decay < _AT
-    is_singular = not law.is_rational and substitute(formula, {_AT: 0}).has(*UNDEFINED)
-    origin = [(sign * law.moment(order), sp.Eq(_AT, 0))] if is_singular else []
-    return sp.Lambda(_AT, cases([*origin, (formula, converges)]))
-
-
 @lru_cache(maxsize=32)
 def _facets(law: Law) -> dict[Any, Any]:
     def from_zero(expr: sp.Expr, *before: sp.Symbol) -> sp.Lambda:
@@ -60,8 +51,8 @@ def _facets(law: Law) -> dict[Any, Any]:
         E_S2: law.moment(2),
         G: from_zero(1 - law.tail(_AT)),
         G_e: from_zero(1 - law.equilibrium_tail(_AT)),
-        G_star: _transform(law, 0),
-        dG_star: _transform(law, 1),
+        G_star: transform_of(law, 0),
+        dG_star: transform_of(law, 1),
         names.renewal: from_zero(height, RATE),
         names.renewal_density: from_zero(slope, RATE),
         names.waiting_tail: from_zero(

@@ -10,6 +10,7 @@ from derive.domains.domain import Domain
 from derive.formulas.quantity import Quantity
 from derive.methods.finite_chain.exploration import Search
 from derive.methods.general import GeneralMethod
+from derive.methods.given_laws import in_phases
 from derive.methods.method import Objection, objection_from
 from derive.methods.one_variable import OneVariable
 
@@ -19,12 +20,16 @@ _STATES_EXAMINED = 200
 class Truncation(GeneralMethod):
     name = "truncation"
     gives_only_numbers = True
+    with_laws = (False, True)
 
     @cached_property
     def narrowed(self) -> Domain:
         """A mistake in the first states is reported at once."""
         if not self.definition.unbounded:
             raise InputError("the chain is finite")
+        self.require_sound_clocks()
+        if objection_from(partial(in_phases, self.definition, self.laws)):
+            self.require_embeddable()
         if self.definition.shaping:
             line = self.structure.line
             if isinstance(line, OneVariable) and line.is_birth_death:

@@ -8,16 +8,18 @@ from itertools import pairwise
 import sympy as sp
 from flint import arb, ctx, fmpq
 
-from derive.algebra.expressions import cases, indicator
+from derive.algebra.expressions import cases, indicator, substitute
+from derive.base.errors import InputError
 from derive.base.progress import report
 from derive.methods.finite_chain.exploration import State
-from derive.methods.finite_chain.numbers import Point, Stationary
+from derive.methods.finite_chain.numbers import Point, Stationary, without_clocks
+from derive.methods.given_laws import laws_at
 from derive.methods.transitions import Definition
 from numeric.certain.memo import memo
 from numeric.certain.scalars import Number, is_zero, working_precision
 from numeric.errors import OutOfReach, Undefined
 
-MOST_STATES_TRUNCATED = 100_000
+MOST_STATES_TRUNCATED, _MOST_STATES_WITH_CLOCKS, _MOST_STATES_WITH_BATCHES = 100_000, 2_000, 600
 _FIRST_HEIGHT, _GROWTH, _MOST_BITS, _GUARD_BITS = 8, 1.5, 600, 56
 _FAR, _NEGLIGIBLE = 10**6, fmpq(1, 10**6)
 
@@ -104,14 +106,21 @@ def drift_far_out(
         )
         for own in held
     )
-    return [_mean(finite, change, point) for change in changes]
+    return [_mean(finite, _with_mean_sizes(x, definition, point), point) for x in changes]
+
+
+def _with_mean_sizes(change: sp.Expr, definition: Definition, point: Point) -> sp.Expr:
+    """A batch that is only added counts with its mean."""
+    compared = sp.Tuple(*change.atoms(sp.core.relational.Relational, sp.Min, sp.Max))
+    laws, added = laws_at(definition, point)[0], (x.law for x in definition.batches)
+    return substitute(
+        change, {x.symbol: laws[x].moment(1) for x in added if not compared.has(x.symbol)}
+    )
 
 
 def _require_return(definition: Definition, height: int, point: Point) -> None:
     """A truncation cannot see a chain that runs away only from far above it."""
-    space, weights, _ = Stationary(truncated(definition, height), tuple(point), None).solved_at(
-        point
-    )
+    solved = Stationary(truncated(definition, height), tuple(point), None).solved_at(point)
     far, unbounded = _FAR + 4 * _highest_threshold(definition, sp.S.One), definition.unbounded
     for group in dict.fromkeys([*((x,) for x in unbounded), tuple(unbounded)]):
         tops = [
@@ -119,7 +128,7 @@ def _require_return(definition: Definition, height: int, point: Point) -> None:
         ]
         edge = [
             (arb(w).mid(), x)
-            for x, w in zip(space.states, weights, strict=True)
+            for x, w in zip(solved.space.states, solved.weights, strict=True)
             if all(x[i] == top for i, top in tops)
         ]
         drifts = None
@@ -152,7 +161,14 @@ def _settled(definition: Definition, of: sp.Expr, point: Point) -> tuple[Number,
         raise OutOfReach("a threshold is too high for the chain to be truncated above it")
     _require_return(definition, height, point)
     values, size = list[Number](), 0.0
-    while size <= MOST_STATES_TRUNCATED:
+    most = (
+        _MOST_STATES_WITH_BATCHES
+        if definition.batches
+        else _MOST_STATES_WITH_CLOCKS
+        if definition.clocks
+        else MOST_STATES_TRUNCATED
+    )
+    while size <= most:
         finite = truncated(definition, height)
         values.append(_mean(finite, of, point))
         if is_zero(edge := _mean(finite, _at_the_edge(definition, height), point)):
@@ -172,12 +188,12 @@ def _settled(definition: Definition, of: sp.Expr, point: Point) -> tuple[Number,
             and not edge > tolerance
         ):
             return values[-1] + arb(0, error), True
-        count = len(Stationary(finite, tuple(point), None).solved_at(point)[0].states)
+        count = len(Stationary(finite, tuple(point), None).solved_at(point).space.states)
         height, size = int(height * _GROWTH), count * _GROWTH ** len(definition.unbounded)
-        report(min(count, MOST_STATES_TRUNCATED - 1), MOST_STATES_TRUNCATED)
+        report(min(count, most - 1), most)
     if not (edge < _NEGLIGIBLE and change < before / 4):
         raise OutOfReach(
-            f"its truncations do not settle within {MOST_STATES_TRUNCATED:,} states; it may be unstable, or the mean infinite"
+            f"its truncations do not settle within {most:,} states; it may be unstable, or the mean infinite"
         )
     return values[-1] + arb(0, error), False
 
@@ -198,6 +214,8 @@ class Truncated(Stationary):
             raise Undefined(
                 f"{definition.shaping[0]} shapes the chain, so it must be a rational number"
             )
+        with suppress(InputError):
+            definition, of, point = without_clocks(definition, of, point)
         known, bits = _outcome(definition, of, tuple(point.items())), min(ctx.prec, _MOST_BITS)
         if not known.keys() & {0, bits}:
             with working_precision(bits):

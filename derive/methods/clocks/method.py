@@ -1,0 +1,286 @@
+"""When the embedded chain gives formulas for a user's chain, and the results with their steps."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import sympy as sp
+
+from derive.algebra.expressions import BOUND, cases, indicator, substitute
+from derive.algebra.implicit import Coefficient
+from derive.algebra.polynomials import Stuck, leaves
+from derive.base.errors import InputError
+from derive.base.timeout import within
+from derive.domains.parameters import Parameter, sequence
+from derive.formulas.checks import Identity
+from derive.formulas.derivation import Printed, Step
+from derive.formulas.quantity import Measure, Quantity, meanings_of
+from derive.formulas.reading import Meanings
+from derive.laws.law import is_certain
+from derive.laws.series import taylor_terms
+from derive.laws.unspecified import UNNAMED, in_normal_form
+from derive.methods.clocks.drift import clocked_speeds
+from derive.methods.clocks.falling import Falling
+from derive.methods.clocks.folded import Folded, raised_ladder
+from derive.methods.clocks.rising import Rising
+from derive.methods.clocks.roots import Roots, combined
+from derive.methods.clocks.sentences import BALANCE, FOLLOW, RUNS
+from derive.methods.finite_chain.exploration import split_by_clock
+from derive.methods.general import mean_of
+from derive.methods.levels.equations import z
+from derive.methods.levels.ladder import Ladder, Phase
+from derive.methods.levels.method import (
+    MOST_LOW_STATES,
+    MOST_PHASES_IN_FORMULAS,
+    PartialGeneratingFunctions,
+)
+from derive.methods.method import objection_from
+from derive.methods.states import P
+from derive.methods.textbook import by_moments, with_transforms
+from derive.notation.display import Equation
+
+_SECONDS, _COEFFICIENTS_WRITTEN_OUT, _LONGEST_SHOWN = 10, 4, 400
+_NO_FORMULA = "a formula needs rates that give each clock rational eigenvalues, real roots, and a moderate length"
+_PGF, _Z = sequence("pgf"), sp.Symbol("z", real=True)
+
+
+class EmbeddedLevels(PartialGeneratingFunctions):
+    """The level-and-phase method, with the fresh starts of the clocks in place of the probabilities."""
+
+    name = "the embedded chain"
+    with_laws = (True,)
+
+    @cached_property
+    def _ladder(self) -> Ladder:
+        if shaping := self.definition.shaping:
+            raise InputError(f"{', '.join(map(str, shaping))} needs a value")
+        self.require_embeddable()
+        ladder = raised_ladder(self.definition)
+        if ladder.is_linear:
+            raise InputError("a rate grows with the level")
+        if len(ladder.tail) > MOST_PHASES_IN_FORMULAS or len(ladder.boundary) > MOST_LOW_STATES:
+            raise InputError(
+                f"the limits are {MOST_PHASES_IN_FORMULAS} phases and {MOST_LOW_STATES} boundary states"
+            )
+        return ladder
+
+    @cached_property
+    def _chain(self) -> Folded:
+        return Folded(self._equations, self.new_name)
+
+    @cached_property
+    def _speeds(self) -> list[tuple[sp.Expr, sp.Expr]]:
+        try:
+            return clocked_speeds(self._ladder.tail, self._chain.far_clock, self._chain.batches)
+        except Stuck:
+            raise InputError(_NO_FORMULA) from None
+
+    @cached_property
+    def _attempt(self) -> tuple[Rising | Falling, Roots] | None:
+        kinds: tuple[Callable[[Folded, Roots], Rising | Falling], ...] = (Rising, Falling)
+        for kind in kinds:
+            roots = Roots(self.narrowed.validated(), self.new_name)
+            with suppress(Stuck, TimeoutError):
+                return within(_SECONDS, partial(kind, self._chain, roots)), roots
+        return None
+
+    @property
+    def _solver(self) -> Rising | Falling:
+        if self._attempt is None:
+            raise InputError(_NO_FORMULA)
+        return self._attempt[0]
+
+    @property
+    def _functions(self) -> Mapping[Phase, sp.Expr]:
+        return self._solver.times
+
+    @cached_property
+    def _roots(self) -> list[Quantity]:
+        return self._attempt[1].named if self._attempt else []
+
+    def _finished(self, expr: sp.Expr) -> sp.Expr:
+        assert self._attempt is not None
+        return by_moments(self._attempt[1].remainder(expr), self._chain.laws, self.loads)
+
+    def _chances(self, function: sp.Expr, count: int) -> list[sp.Expr]:
+        return taylor_terms(function, z, 0, count, self._chain.laws)
+
+    def _moments(self, function: sp.Expr, base: sp.Expr, count: int) -> list[sp.Expr]:
+        if count == 1 and not base.is_number:
+            return [in_normal_form(substitute(function, {z: base}))]
+        terms = taylor_terms(function, z, base, count, self._chain.laws)
+        return super()._moments(
+            sp.Add(*(x * (z - base) ** k for k, x in enumerate(terms))), base, count
+        )
+
+    def _total(self, of: sp.Expr, functions: Mapping[Phase, sp.Expr] | None = None) -> sp.Expr:
+        if functions is not None:
+            return super()._total(of, functions)
+        parts = zip(
+            split_by_clock(of, *self.definition.clocks),
+            (self._solver.times, self._solver.rings),
+            strict=True,
+        )
+        try:
+            total = combined((1, self._total(*x)) for x in parts)
+        except Stuck:
+            raise InputError(_NO_FORMULA) from None
+        if total.has(UNNAMED):
+            raise InputError(
+                "it needs a moment beyond the fourth, or a high derivative of a transform"
+            )
+        return total
+
+    def objection_to(self, of: sp.Expr) -> InputError | None:
+        return super().objection_to(of) or objection_from(lambda: self._total(of))
+
+    def _quantity(
+        self, symbol: sp.Expr, body: sp.Expr, of: sp.Expr | None, step: Step, **more: Any
+    ) -> Quantity:
+        found = super()._quantity(symbol, body, of, step, **more)
+        # Digits are never taken from a truncation where they would pass for the formula's.
+        stable = (
+            found.stable_form
+            if found.stable_form is not None and is_certain(found.stable_form)
+            else None
+        )
+        bases = (
+            set()
+            if of is None
+            else {x for _, terms in self._terms(of).values() for x in terms if x.is_Symbol}
+        )
+        if (
+            of is not None
+            and len(bases) == 1
+            and not objection_from(lambda: self._total(substitute(of, dict.fromkeys(bases, 1))))
+        ):
+            stable = cases(
+                [
+                    (self._total(substitute(of, dict.fromkeys(bases, 1))), sp.Eq(*bases, 1)),
+                    (body if stable is None else stable, sp.true),
+                ]
+            )
+        return self.with_finite_moments(replace(found, stable_form=stable))
+
+    def _high_levels(self, phase: Phase) -> tuple[int, sp.Expr]:
+        function = self._functions[phase]
+        if all(x == z or not x.has(z) for x in leaves(function)):
+            return super()._high_levels(phase)
+        return _COEFFICIENTS_WRITTEN_OUT, Coefficient(
+            substitute(with_transforms(function), {z: BOUND}), self._ladder.level
+        )
+
+    @property
+    def measures(self) -> tuple[Measure, ...]:
+        def derive(*_: Any) -> Quantity:
+            own = type(self)(self.structure, self.domain.extended([Parameter(_Z, example="1/2")]))
+            return own.mean(_PGF(_Z), "generating function", _Z**self._ladder.level)
+
+        meaning = f"generating function of {self._ladder.level}"
+        return (
+            *super().measures,
+            *[Measure(_PGF(_Z), meaning, derive, False)] * ("z" not in self.structure.names),
+        )
+
+    @cached_property
+    def _meanings(self) -> Meanings:
+        return meanings_of(*self._parts)
+
+    def _hold(self, *equations: Equation) -> Iterator[Identity]:
+        """With the printed functions in place, and by the roots' equations."""
+        assert self._attempt is not None
+        *solved, _ = self._solved_step_equations
+        known = {G: sp.Lambda(z, self._functions[x]) for x, G in self._equations.G.items()}
+        known |= {x.left.func: sp.Lambda(z, substitute(x.right, dict(self.loads))) for x in solved}
+        at_one = {G(1): self._moments(own.expr, sp.S.One, 1)[0] for G, own in known.items()}
+        for equation in equations:
+            gap = substitute(
+                self._solver.solved(self.definition.unlabelled(equation.left - equation.right)),
+                at_one | known,
+            )
+            yield Identity(self._attempt[1].remainder(gap) + 1, sp.S.One)
+
+    @cached_property
+    def _solved_step_equations(self) -> list[Equation]:
+        G = self._equations.G
+        shown = (Equation(G[x](z), with_transforms(f)) for x, f in self._functions.items())
+        total = Equation(sp.Add(*(x(1) for x in G.values())), sp.S.One)
+        return [*(x for x in shown if sp.count_ops(x.right) <= _LONGEST_SHOWN), total]
+
+    @cached_property
+    def _steps(self) -> tuple[Step, ...]:
+        assert self._attempt is not None
+        solver, domain, level = self._solver, self.narrowed, self._ladder.level
+        names = ", ".join(f"{G.name}(z)" for G in self._equations.G.values())
+        sums = f"Let {names} be the sum over each phase of z^{level} times the probabilities."
+        is_rising = isinstance(solver, Rising)
+        form = (
+            f"{sums} Let B be the same for the fresh starts, or where no clock runs, for the probabilities."
+            if is_rising
+            else "While a clock runs the level does not rise, so at high levels the starts fall geometrically."
+        )
+        runs, balance = self.shown(solver.run_equations), self.shown(solver.balance_equations)
+
+        def follow(_: Printed) -> Iterator[Identity]:
+            plain = self.definition.unlabelled
+            return solver.follow(
+                *(
+                    [Equation(*map(plain, (x.left, x.right, x.when))) for x in own]
+                    for own in (runs, balance)
+                )
+            )
+
+        first = Step(
+            f"{RUNS.format(self._chain.links.start.name)} {form}", runs, domain, follow, FOLLOW
+        )
+        second = Step(
+            BALANCE, balance, domain, lambda _: [first], "each follows from the transitions"
+        )
+        roots = self._attempt[1]
+        rooted = Step(
+            "The determinant of these equations has a real root in the unit disc.",
+            (*roots.equations, *(Equation(x.symbol, x.body) for x in roots.named)),
+            domain,
+            checked_by="it is such a root",
+            _reading=self._reading,
+        )
+        solved = Step(
+            f"{solver.how} {sums * (not is_rising)}".strip(),
+            tuple(self._solved_step_equations),
+            domain,
+            lambda printed: self._hold(*(runs if is_rising else ()), *balance, printed[-1]),
+            "they satisfy the equations above",
+        )
+        return (
+            self.rules_step,
+            *self._stability_steps,
+            first,
+            second,
+            *[rooted] * bool(roots.named),
+            solved,
+        )
+
+    def _law_step(self, symbol: sp.Expr) -> Step:
+        ladder = self._ladder
+        first = ladder.boundary[-1]
+        event = indicator(sp.And(*map(sp.Eq, self.definition.symbols, first)))
+
+        def are_coefficients(printed: Printed) -> Iterator[Identity]:
+            law = self._expanded(self.definition.unlabelled(printed[0].right))
+            for state in self._chain.states(below=ladder.start + 1):
+                chance = self._chances(
+                    self._functions[ladder.phase(state)], ladder.height(state) + 1
+                )[-1]
+                there = dict(zip(self.definition.symbols, state, strict=True))
+                yield Identity(substitute(law, there) + 1, self._expanded(chance) + 1)
+
+        return Step(
+            "The probabilities are the coefficients of the generating functions.",
+            self.shown([Equation(symbol, self._law), Equation(P(*first), mean_of(event))]),
+            self.narrowed,
+            are_coefficients,
+            "they are so on the first levels",
+            _reading=self._reading.instead(symbol, self._expanded(self._law)),
+        )
