@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from derive.models.batch_service import BatchService
     from derive.models.d_policy import DPolicy
     from derive.models.erlang_a import MMcM
+    from derive.models.gm1 import GM1
     from derive.models.impatient_mg1 import ImpatientMG1
     from derive.models.impatient_mm1 import ImpatientMM1
     from derive.models.machine_repair import MachineRepair
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "GM1",
     "MG1",
     "MM1",
     "Audit",
@@ -125,6 +127,7 @@ _MODULES = {
     "models.batch_service": ("BatchService",),
     "models.d_policy": ("DPolicy",),
     "models.erlang_a": ("MMcM",),
+    "models.gm1": ("GM1",),
     "models.impatient_mg1": ("ImpatientMG1",),
     "models.impatient_mm1": ("ImpatientMM1",),
     "models.machine_repair": ("MachineRepair",),

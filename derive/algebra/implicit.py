@@ -134,12 +134,12 @@ def taylor(function: sp.Expr, variable: sp.Symbol, count: int) -> list[sp.Expr] 
     return found
 
 
-def written_out(expr: sp.Basic, kinds: tuple[type, ...] = (Root, Coefficient)) -> sp.Basic:
+def written_out(expr: sp.Basic, kinds: tuple[Any, ...] = (Root, Coefficient)) -> sp.Basic:
     """``expr`` with what can be made explicit made so."""
 
     def explicit(node: Any) -> Any:
         try:
-            return node.written_out() if type(node) in kinds else node
+            return node.written_out() if isinstance(node, kinds) else node
         except Stuck:
             return node
 

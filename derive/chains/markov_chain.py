@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from derive.algebra.expressions import substitute
+from derive.algebra.expressions import substitute, unknowns_in
 from derive.base.errors import DomainError
 from derive.chains.choice import Choice
 from derive.chains.model_file import FURTHER_PARTS
@@ -22,7 +22,7 @@ from derive.formulas.model import Model
 from derive.formulas.quantity import Measure
 from derive.methods.definitions import defined
 from derive.methods.levels.ladder import UNSTABLE
-from derive.methods.method import Method, Structure
+from derive.methods.method import Method, Structure, objection_from
 from derive.notation.printer import Written
 from numeric.doubles.bridge import is_vectorizable, lambdified
 from numeric.simulation import engine
@@ -113,12 +113,11 @@ class MarkovChain(Model):
 
     def _require_stable(self, method: Method, values: Mapping[str, Value]) -> None:
         """A condition that was derived with the rates in place is stated again in their names."""
-        broken = (
-            x
-            for x in method.solution.domain.conditions
-            if x.problem == UNSTABLE and not x.holds.free_symbols
-        )
-        if any(not x.holds.doit() for x in broken):
+        domain = method.solution.domain
+        derived = tuple(x for x in domain.conditions if x.problem == UNSTABLE)
+        moments = {p.unknown for p in self._parameters if p.part_of}
+        in_numbers = tuple(x for x in derived if unknowns_in(x.holds) <= moments)
+        if objection_from(replace(domain, conditions=in_numbers).validated):
             whole = {
                 p.name: values[p.name]
                 for p in self._parameters

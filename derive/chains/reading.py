@@ -147,6 +147,8 @@ def _counts(chain: ReadChain) -> set[str]:
     others = sp.Tuple(
         *(x for move in definition.transitions for x in (move.when, move.rate)),
         *chain.means.values(),
+        # Without laws, a parameter that is compared only in a target has been released as a real.
+        *(x for move in definition.transitions for x in move.to if definition.laws),
     )
     for node in others.atoms(sp.core.relational.Relational, sp.Min, sp.Max):
         terms = [term.as_coeff_Mul() for side in node.args for term in sp.Add.make_args(side)]

@@ -21,6 +21,7 @@ from derive.laws.binding import with_law
 from derive.notation.plain import plain
 from derive.notation.reader import read_condition
 
+_EXPONENTIAL = "exponential({})"
 _MOST_PARTS = 3
 _LONGEST_CONDITION = 8
 
@@ -67,6 +68,13 @@ def _parts(
             with suppress(DeriveError):
                 part = domain.at({parameter.unknown: sp.Lambda(n, sp.S.One)}).validated()
                 yield f"{parameter.name}(n) = 1", sp.false, part
+    times = [p for p in domain.free if p.law is not None and _EXPONENTIAL in p.law.families]
+    if len(times) > 1:
+        with suppress(DeriveError):
+            part = domain
+            for place, parameter in enumerate(times):
+                part = with_law(part, parameter, _EXPONENTIAL.format(f"{fresh}_{place}"))
+            yield f"exponential {' and '.join(p.name for p in times)}", sp.false, part.validated()
 
 
 def _conditions(

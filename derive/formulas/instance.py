@@ -42,6 +42,8 @@ class Blueprint:
     # A user's own chain: its definition, and the names that it gives to values and expressions.
     chain: Any = None
     named: Mapping[str, sp.Basic] = field(default_factory=dict)
+    # Further names for parameters.
+    aliases: Mapping[str, str] = field(default_factory=dict)
 
     def labelled(self, expr: sp.Basic) -> sp.Basic:
         return expr if self.chain is None else self.chain.labelled(expr)

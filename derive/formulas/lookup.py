@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 
 from derive.algebra.expressions import substitute
+from derive.algebra.implicit import Root
 from derive.algebra.tidy import factored, is_rational_function, simplest
 from derive.base.errors import InputError, located, quoted, unknown
 from derive.domains.parameters import Condition, Parameter
@@ -134,6 +135,12 @@ def _shortest(body: sp.Expr, named: list[Quantity]) -> sp.Expr:
     everything = Quantity(body, body, tuple(named)).lineage[1:]
     forms = [body]
     for quantity in (q for q in everything if not q.symbol.args):
+        if (
+            isinstance(quantity.body, Root)
+            and quantity.definition is None
+            and quantity not in named
+        ):
+            continue
         forms.append(
             substitute(
                 forms[-1],

@@ -29,6 +29,7 @@ class Model:
     _conditions: tuple[Condition, ...] = ()
     _measures: tuple[Measure, ...]
     _is_shaped_by_its_law: ClassVar[bool] = False
+    _aliases: ClassVar[Mapping[str, str]] = {}
 
     def __init__(self, **values: Value) -> None:
         self._start(values)
@@ -49,6 +50,7 @@ class Model:
             is_shaped_by_its_law=self._is_shaped_by_its_law,
             state=next((m.arguments for m in self._measures if m.name == "P"), ()),
             average=self._average,
+            aliases=self._aliases,
         )
 
     def _average(

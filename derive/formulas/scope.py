@@ -51,6 +51,8 @@ class Names:
             self.meanings[parameter.name] = (
                 function_call(parameter) if parameter.is_function else parameter.unknown
             )
+        for alias, name in self.instance.blueprint.aliases.items():
+            self.meanings.setdefault(alias, self.meanings[name])
 
     def _averages(self) -> dict[str, Any]:
         blueprint, own = self.instance.blueprint, self.instance.blueprint.state
@@ -80,6 +82,7 @@ class Names:
             of = substitute(function, apart | {dummy: symbol for symbol, dummy in fresh.items()})
             if (
                 len(own) == 1
+                and not blueprint.is_shaped_by_values
                 and "pgf" in self.instance.measures
                 and self.instance.measures["pgf"].arguments
                 and of.is_Pow

@@ -4,12 +4,16 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from itertools import count as counting
+from typing import ClassVar
 
 import sympy as sp
 
+from derive.algebra.expressions import functions_in
+from derive.algebra.implicit import Coefficient
 from derive.algebra.polynomials import Stuck, leaves, normal, numerator_and_denominator
 from derive.algebra.ratios import Ratio, Ratios
-from derive.laws.unspecified import Unspecified
+from derive.laws.normal_form import with_transforms
+from derive.laws.unspecified import UNNAMED, Size, Time, Unspecified
 
 _STEP, _DEEPEST_ZERO = sp.Dummy(), 12
 Laws = tuple[Unspecified, ...]
@@ -87,3 +91,20 @@ def taylor_terms(expr: sp.Expr, z: sp.Symbol, at: sp.Expr, count: int, laws: Law
     """The first coefficients of a function that is known to be finite there."""
     found = laurent(expr, z, sp.S(at), count, laws)
     return [found.get(k, sp.S.Zero) for k in range(count)]
+
+
+class InTransforms(Coefficient):
+    """A coefficient of such a function. An early one can be written out."""
+
+    last_written_out: ClassVar[int] = 4
+
+    def written_out(self) -> sp.Expr:
+        function, index = self.operands
+        names = sorted({x.name for x in functions_in(function) if not x.name.startswith("P_")})
+        if not (names and index.is_Integer and 0 <= index <= self.last_written_out):
+            return super().written_out()
+        laws = tuple(
+            Time(x.removesuffix("_star")) if x.endswith("_star") else Size(x) for x in names
+        )
+        found = taylor_terms(function, self.variable, 0, int(index) + 1, laws)[-1]
+        return self if found.has(UNNAMED) else with_transforms(found)

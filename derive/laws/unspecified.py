@@ -6,14 +6,12 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 from sympy.functions.combinatorial.numbers import stirling
 
 from derive.algebra.expressions import UNDEFINED, Computed, cases, rewrite, substitute
-from derive.algebra.facts import Facts
-from derive.algebra.polynomials import normal
 from derive.domains.parameters import Condition, LawSlot, Parameter, n, positive, sequence
 from derive.laws.law import Law, LawValue, Recipe
+from derive.laws.normal_form import by_roots
 from numeric.certain.evaluator import evaluator
 from numeric.certain.scalars import Number, is_exact
 from numeric.renewal import laws as numeric
@@ -97,14 +95,6 @@ def _named_transform(name: str, law: Law, order: int) -> sp.Expr:
         return LawValue(Recipe(label, node.args[0].function, law), *node.args[1:])
 
     return rewrite(transform_of(law, order).expr, renamed)
-
-
-def in_normal_form(expr: sp.Expr, facts: Facts | None = None) -> sp.Expr:
-    """With equal arguments of a transform written alike."""
-    return rewrite(
-        expr,
-        lambda x: x.func(*map(normal, x.args)) if isinstance(x, AppliedUndef) else x,
-    )
 
 
 @dataclass(frozen=True)
@@ -206,7 +196,7 @@ class Time(Unspecified):
         slot = LawSlot(
             self.facets,
             self._rotated(_TIMES),
-            reduce=in_normal_form,
+            reduce=by_roots,
             families=("exponential({})", "deterministic({})"),
         )
         meanings = (f"transform of {self.name}", "the derivative of that transform", *[""] * 99)
@@ -268,7 +258,7 @@ class Size(Unspecified):
             self.facets,
             self._rotated(_SIZES),
             counting=True,
-            reduce=in_normal_form,
+            reduce=by_roots,
             families=("geometric({})", "deterministic(1)"),
         )
         z = sp.Symbol("z", real=True)

@@ -1,7 +1,7 @@
 """Cuts the states into cells, in each of which every transition has one form, and finds those reached."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import count, islice, permutations, product
 from math import prod
@@ -89,6 +89,15 @@ class Cells:
             substitute(expr, dict(zip(self.definition.symbols, state, strict=True))), cell.facts
         )
 
+    def forms(self, expr: sp.Basic, cell: Cell) -> Iterator[sp.Basic]:
+        """At the cell's state, in each case of the comparisons that the cell leaves open."""
+        try:
+            yield self.at(expr, cell.state, cell)
+        except Split as split:
+            for sign in (NEGATIVE, ZERO, POSITIVE):
+                if feasible((inside := cell.facts.assuming(split.form, sign)).rows):
+                    yield from self.forms(expr, replace(cell, facts=inside))
+
     def _entered(self, state: tuple[sp.Expr, ...], facts: Facts) -> Iterator[Cell]:
         phase = self.phase_of(state)
         if not all(x.is_Integer for x in phase):
@@ -171,6 +180,9 @@ class Cells:
                     ),
                     facts,
                 )
+                for variable, value in zip(self.definition.variables, to, strict=True):
+                    if variable in self.counters and value.is_integer:
+                        facts.decide(value - variable.low, NONNEGATIVE)
                 if rate.has(*self.definition.symbols) and facts.signs(rate) == NONNEGATIVE:
                     for factor, _ in factors(rate)[1]:
                         facts.decide(factor, ZERO)
@@ -179,7 +191,7 @@ class Cells:
         staying = [
             x.to
             for x in self.definition.at(here).transitions
-            if x.effective_rate != 0 and self.phase_of(x.to) == phase
+            if x.effective_rate != 0 and all(map(_may_be, self.phase_of(x.to), phase))
         ]
         for place, variable in enumerate(self.definition.variables):
             if (
@@ -310,6 +322,12 @@ class Cells:
         }:
             done |= more
         return all(cell.phase in done for cell in self.cells)
+
+
+def _may_be(value: sp.Expr, wanted: sp.Expr) -> bool:
+    if isinstance(value, sp.Piecewise):
+        return any(_may_be(own, wanted) for own, _ in value.args)
+    return bool(value == wanted)
 
 
 def _compared(form: sp.Expr, signs: Signs) -> sp.Basic:

@@ -5,7 +5,7 @@ from itertools import islice
 
 import sympy as sp
 
-from derive.base.errors import DomainError, InputError
+from derive.base.errors import DomainError
 from derive.methods.finite_chain.exploration import ClockError, Search
 from derive.methods.transitions import Definition
 from numeric.errors import NumericError
@@ -32,16 +32,16 @@ def require_sound_clocks(definition: Definition) -> None:
 
 
 def require_embeddable(definition: Definition) -> None:
-    """Raises InputError if, at the highest levels examined, the level moves both ways while a clock runs."""
+    """Raises ClockError if, at the highest levels examined, the level moves both ways while a clock runs."""
     if len(definition.unbounded) > 1:
         names = " and ".join(map(str, definition.unbounded))
-        raise InputError(
+        raise ClockError(
             f"{names} are unbounded, and a clock of any law allows one such variable. {_WAY_OUT}"
         )
     for level in definition.unbounded:
         with suppress(NumericError):
             if len(ways := _ways(definition, level)) == 2:
-                raise InputError(
+                raise ClockError(
                     f"{ways[True]}, and {ways[False]}, so the chain is of neither the M/G/1 "
                     f"nor the G/M/1 type. {_WAY_OUT}"
                 )

@@ -1,11 +1,12 @@
 """Measures that are defined by other measures, whatever method derived those."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derive.algebra.expressions import substitute
+from derive.algebra.expressions import Computed, substitute
 from derive.algebra.tidy import factored, is_rational_function
 from derive.domains.domain import Domain
 from derive.domains.parameters import Parameter
@@ -18,6 +19,17 @@ LITTLE = "Little's law, which holds since the system is stationary and both mean
 PASTA = "arrivals see time averages, since they form a Poisson process"
 
 _SHORT_ENOUGH = 14
+
+
+def _in_their_parts(body: sp.Expr, parts: Sequence[Quantity]) -> sp.Expr | None:
+    """With the measures' formulas in place, but their roots by name, if that is short."""
+    if not parts or any(
+        x.symbol.args or x.stable_form is not None or x.no_value or x.body.has(Computed)
+        for x in parts
+    ):
+        return None
+    whole = substitute(body, {part.symbol: part.body for part in parts})
+    return short if sp.count_ops(short := factored(whole)) <= _SHORT_ENOUGH else None
 
 
 def defined(
@@ -34,16 +46,20 @@ def defined(
     def derive(solution: Any, lookup: Lookup) -> Quantity:
         domain: Domain = solution.domain.structure
         known = {parameter.unknown for parameter in domain.parameters} | set(symbol.args)
-        named = [
+        others = [
             *(body.free_symbols - known),
             *(c for c in body.atoms(AppliedUndef) if c.func not in known),
         ]
-        parts = tuple(map(lookup, sorted(named, key=sp.default_sort_key)))
+        parts = tuple(map(lookup, sorted(others, key=sp.default_sort_key)))
         shaped = domain.shown(body)
         whole = substitute(shaped, {part.symbol: part.expanded for part in parts})
-        short = factored(whole) if shorten and parts and is_rational_function(whole) else None
+        may_shorten = shorten and parts and not any(part.no_value for part in parts)
+        short = factored(whole) if may_shorten and is_rational_function(whole) else None
         is_short = short is not None and sp.count_ops(short) <= _SHORT_ENOUGH
         result, used = (short, ()) if is_short else (shaped, parts)
+        if shorten and not is_short and (named := _in_their_parts(shaped, parts)) is not None:
+            result, used, is_short = named, tuple(x for part in parts for x in part.parts), True
+            short = substitute(named, {x.symbol: x.expanded for x in used})
         needs = tuple(c for part in parts for c in part.conditions)
         reading = Reading(
             lambda: meanings_of(*parts) | meaning_of(symbol, short if is_short else whole),
@@ -51,7 +67,7 @@ def defined(
         )
         step = Step(
             f"The {meaning}.",
-            (Equation(symbol, shaped), *[Equation(symbol, short)] * is_short),
+            (Equation(symbol, shaped), *[Equation(symbol, result)] * is_short),
             domain.extended(conditions=needs),
             checked_by="the two forms are equal" * is_short,
             cites=cites,
@@ -64,6 +80,7 @@ def defined(
             (*(s for part in parts for s in part.all_steps), step),
             support=sp.And(*(part.support for part in parts)),
             conditions=needs,
+            no_value=next((f"in {x.symbol}, {x.no_value}" for x in parts if x.no_value), ""),
         )
 
     return Measure(symbol, meaning, derive, by_default)

@@ -287,7 +287,9 @@ class GeneralMethod(Method):
                     gaps[state, tuple(map(int, to))] += chance * rate
             for target, rate in search.moves(state).items():
                 gaps[state, search.states[target]] -= rate
-        return (Identity(sp.expand(gap) + 1, sp.S.One) for (a, b), gap in gaps.items() if a != b)
+        lasts = {x.chances[-1]: 1 - sp.Add(*x.chances[:-1]) for x in definition.batches}
+        moved = (substitute(sp.S(gap), lasts) for (a, b), gap in gaps.items() if a != b)
+        return (Identity(sp.expand(gap) + 1, sp.S.One) for gap in moved)
 
     @property
     def states(self) -> sp.Basic:
@@ -344,7 +346,7 @@ class GeneralMethod(Method):
             "the flows into and out of the first state agree",
             _reading=reading,
         )
-        missing = ", ".join(p.name for p in self.narrowed.missing(node))
+        missing = ", ".join(self.narrowed.names_missing(node))
         return Quantity(
             symbol,
             node,

@@ -1,28 +1,31 @@
 """Results in moments and transforms, in the form that a textbook would print."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from derive.algebra.expressions import substitute
-from derive.algebra.polynomials import Stuck, coefficients, normal
-from derive.algebra.tidy import factored, simplest
+from derive.algebra.polynomials import (
+    Stuck,
+    coefficients,
+    factors,
+    normal,
+    numerator_and_denominator,
+)
+from derive.algebra.tidy import simplest
+from derive.laws.normal_form import with_transforms, without_minus
 from derive.laws.unspecified import Unspecified
 from derive.methods.states import Load, as_in_a_textbook
 
 _LONGEST_SPLIT = 400
 
 
-def with_transforms(expr: sp.Expr) -> sp.Expr:
-    """Factored, with the arguments of the transforms as they are."""
-    held = {x: sp.Dummy(str(x), positive=True) for x in expr.atoms(AppliedUndef)}
-    return substitute(factored(substitute(expr, held)), {x: call for call, x in held.items()})
-
-
 def by_moments(expr: sp.Expr, laws: Sequence[Unspecified], loads: tuple[Load, ...] = ()) -> sp.Expr:
     """One term for each higher moment, as in the Pollaczek-Khinchine mean, and one for the rest."""
+    if not laws:
+        return as_in_a_textbook(expr, loads)
     terms, rest = list[sp.Expr](), expr
     with suppress(Stuck):
         for moment in (
@@ -34,17 +37,33 @@ def by_moments(expr: sp.Expr, laws: Sequence[Unspecified], loads: tuple[Load, ..
                 )
                 rest = normal(parts[0])
     if not terms:
-        return with_transforms(expr) if expr.atoms(AppliedUndef) else as_in_a_textbook(expr, loads)
-    return sp.Add(_by_terms(rest), *terms)
+        return (
+            with_transforms(expr)
+            if expr.atoms(AppliedUndef)
+            else without_minus(as_in_a_textbook(expr, loads))
+        )
+    plain = (x for x in _polynomial_parts(rest) if not rest.atoms(AppliedUndef))
+    return simplest(
+        _by_denominators([*terms, with_transforms(rest - x)]) + sp.expand(x)
+        for x in (sp.S.Zero, *plain)
+    )
 
 
-def _by_terms(rest: sp.Expr) -> sp.Expr:
-    """As one quotient, or with its polynomial part apart."""
-    top, bottom = sp.fraction(whole := with_transforms(rest))
-    forms = [whole]
-    if bottom != 1 and not rest.atoms(AppliedUndef) and rest.free_symbols:
-        symbols = sorted(rest.free_symbols, key=str)
-        for order in (symbols, symbols[::-1]):
-            (quotient,), remainder = sp.reduced(top, [bottom], *order)
-            forms.append(factored(quotient) + factored(remainder / bottom))
-    return simplest(forms)
+def _polynomial_parts(quotient: sp.Expr) -> Iterator[sp.Expr]:
+    """Those that vanish with the rates, as a load does."""
+    top, bottom = numerator_and_denominator(quotient)
+    if (constant := bottom.as_coeff_Add()[0]) != 0:
+        yield sp.expand(1 - bottom / constant)
+    symbols = sorted(quotient.free_symbols, key=str)
+    for first in symbols:
+        (part,), _ = sp.reduced(top, [bottom], first, *(x for x in symbols if x != first))
+        yield part - part.as_coeff_Add()[0]
+
+
+def _by_denominators(terms: Sequence[sp.Expr]) -> sp.Expr:
+    """Terms over the same difference are put together, where that is shorter."""
+    groups = defaultdict(list)
+    for term in terms:
+        groups[frozenset(x for x, times in factors(term)[1] if times < 0 and x.is_Add)].append(term)
+    sums = (sp.Add(*own) for own in groups.values())
+    return sp.Add(*(simplest([x, with_transforms(x)]) for x in sums))

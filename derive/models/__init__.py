@@ -60,6 +60,13 @@ _TABLE = (
         "Discrete-time BMAP/G/1 whose idle server starts once the work exceeds a threshold.",
     ),
     Listing(
+        "G/M/1",
+        "gm1.GM1",
+        "mu A",
+        "Independent times of any law between arrivals, and one exponential server.",
+        ("GI/M/1",),
+    ),
+    Listing(
         "impatient-mg1",
         "impatient_mg1.ImpatientMG1",
         "lam service K",

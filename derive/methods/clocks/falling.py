@@ -228,6 +228,6 @@ class Falling:
 
         return links.follows(starts, times, gaps, chain.if_exponential, from_afar)
 
-    def solved(self, expr: sp.Expr) -> sp.Expr:
-        """A side of a balance equation, with the unknowns' values in place."""
-        return substitute(expr, self._values)
+    @property
+    def unknowns(self) -> dict[Any, Any]:
+        return self._values

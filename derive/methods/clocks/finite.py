@@ -17,6 +17,7 @@ from derive.formulas.checks import Identity
 from derive.formulas.derivation import Printed, Step
 from derive.formulas.quantity import Quantity
 from derive.formulas.reading import Meanings, meaning_of
+from derive.laws.normal_form import with_transforms
 from derive.methods.clocks.drift import in_the_law
 from derive.methods.clocks.listed import Finite, linear, transposed
 from derive.methods.clocks.roots import combined
@@ -33,7 +34,6 @@ from derive.methods.finite_chain.numbers import OrInNumbers
 from derive.methods.general import GeneralMethod, mean_of
 from derive.methods.given_laws import last_distinct_size
 from derive.methods.states import P
-from derive.methods.textbook import with_transforms
 from derive.methods.transitions import Batch
 from derive.notation.display import Equation
 

@@ -26,15 +26,22 @@ class High:
     phase: Phase
 
 
+def batch_shifts(definition: Definition) -> list[int]:
+    """By how much less than its size each batch raises the level. Raises InputError for any other batch."""
+    level, shifts = level_of(definition), []
+    for number, move in enumerate(definition.transitions, start=1):
+        if (
+            batch := definition.batch_in(height := move.to[definition.symbols.index(level)])
+        ) is not None:
+            if not (shift := sp.expand(level + batch.law.symbol - height)).is_Integer:
+                raise InputError(f"transition {number} does not simply add its batch to {level}")
+            shifts.append(int(shift))
+    return shifts
+
+
 def raised_ladder(definition: Definition) -> Ladder:
     """No step from a high level lands where the rules differ; and past its listed sizes, a batch ends high."""
-    level, axis = level_of(definition), definition.symbols.index(level_of(definition))
-    shifts = [0]
-    for number, move in enumerate(definition.transitions, start=1):
-        if (batch := definition.batch_in(height := move.to[axis])) is not None:
-            if not (shift := sp.expand(height - level - batch.law.symbol)).is_Integer:
-                raise InputError(f"transition {number} does not simply add its batch to {level}")
-            shifts.append(-int(shift))
+    level, shifts = level_of(definition), [0, *batch_shifts(definition)]
 
     def with_sizes(count: Callable[[Batch], int], at_least: int) -> Ladder:
         batches = tuple(Batch.in_symbols(x.law, count(x)) for x in definition.batches)

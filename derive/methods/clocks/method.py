@@ -9,7 +9,6 @@ from typing import Any
 import sympy as sp
 
 from derive.algebra.expressions import BOUND, cases, indicator, substitute
-from derive.algebra.implicit import Coefficient
 from derive.algebra.polynomials import Stuck, leaves
 from derive.base.errors import InputError
 from derive.base.timeout import within
@@ -19,8 +18,9 @@ from derive.formulas.derivation import Printed, Step
 from derive.formulas.quantity import Measure, Quantity, meanings_of
 from derive.formulas.reading import Meanings
 from derive.laws.law import is_certain
-from derive.laws.series import taylor_terms
-from derive.laws.unspecified import UNNAMED, in_normal_form
+from derive.laws.normal_form import in_normal_form, with_transforms
+from derive.laws.series import InTransforms, taylor_terms
+from derive.laws.unspecified import UNNAMED
 from derive.methods.clocks.drift import clocked_speeds
 from derive.methods.clocks.falling import Falling
 from derive.methods.clocks.folded import Folded, raised_ladder
@@ -36,14 +36,18 @@ from derive.methods.levels.method import (
     MOST_PHASES_IN_FORMULAS,
     PartialGeneratingFunctions,
 )
-from derive.methods.method import objection_from
+from derive.methods.method import Objection, objection_from
 from derive.methods.states import P
-from derive.methods.textbook import by_moments, with_transforms
+from derive.methods.textbook import by_moments
 from derive.notation.display import Equation
 
-_SECONDS, _COEFFICIENTS_WRITTEN_OUT, _LONGEST_SHOWN = 10, 4, 400
+_SECONDS, _LONGEST_SHOWN = 10, 400
 _NO_FORMULA = "a formula needs rates that give each clock rational eigenvalues, real roots, and a moderate length"
 _PGF, _Z = sequence("pgf"), sp.Symbol("z", real=True)
+
+
+def _has_transforms(function: sp.Expr) -> bool:
+    return any(x != z and x.has(z) for x in leaves(function))
 
 
 class EmbeddedLevels(PartialGeneratingFunctions):
@@ -51,6 +55,7 @@ class EmbeddedLevels(PartialGeneratingFunctions):
 
     name = "the embedded chain"
     with_laws = (True,)
+    _levels_summed = InTransforms.last_written_out
 
     @cached_property
     def _ladder(self) -> Ladder:
@@ -105,7 +110,9 @@ class EmbeddedLevels(PartialGeneratingFunctions):
         return by_moments(self._attempt[1].remainder(expr), self._chain.laws, self.loads)
 
     def _chances(self, function: sp.Expr, count: int) -> list[sp.Expr]:
-        return taylor_terms(function, z, 0, count, self._chain.laws)
+        known = min(count, self._levels_summed + 1) if _has_transforms(function) else count
+        later = (self._sequence(function, sp.Integer(n))[1] for n in range(known, count))
+        return [*taylor_terms(function, z, 0, known, self._chain.laws), *later]
 
     def _moments(self, function: sp.Expr, base: sp.Expr, count: int) -> list[sp.Expr]:
         if count == 1 and not base.is_number:
@@ -115,16 +122,13 @@ class EmbeddedLevels(PartialGeneratingFunctions):
             sp.Add(*(x * (z - base) ** k for k, x in enumerate(terms))), base, count
         )
 
-    def _total(self, of: sp.Expr, functions: Mapping[Phase, sp.Expr] | None = None) -> sp.Expr:
-        if functions is not None:
-            return super()._total(of, functions)
-        parts = zip(
-            split_by_clock(of, *self.definition.clocks),
-            (self._solver.times, self._solver.rings),
-            strict=True,
-        )
+    def _weighed(self, of: sp.Expr) -> list[tuple[sp.Expr, Mapping[Phase, sp.Expr]]]:
+        parts = split_by_clock(of, *self.definition.clocks)
+        return list(zip(parts, (self._solver.times, self._solver.rings), strict=True))
+
+    def _total(self, of: sp.Expr) -> sp.Expr:
         try:
-            total = combined((1, self._total(*x)) for x in parts)
+            total = combined([(1, super()._total(of))])
         except Stuck:
             raise InputError(_NO_FORMULA) from None
         if total.has(UNNAMED):
@@ -133,8 +137,8 @@ class EmbeddedLevels(PartialGeneratingFunctions):
             )
         return total
 
-    def objection_to(self, of: sp.Expr) -> InputError | None:
-        return super().objection_to(of) or objection_from(lambda: self._total(of))
+    def _objection_to_total(self, of: sp.Expr) -> Objection:
+        return super()._objection_to_total(of) or objection_from(lambda: self._total(of))
 
     def _quantity(
         self, symbol: sp.Expr, body: sp.Expr, of: sp.Expr | None, step: Step, **more: Any
@@ -142,35 +146,24 @@ class EmbeddedLevels(PartialGeneratingFunctions):
         found = super()._quantity(symbol, body, of, step, **more)
         # Digits are never taken from a truncation where they would pass for the formula's.
         stable = (
-            found.stable_form
-            if found.stable_form is not None and is_certain(found.stable_form)
-            else None
+            body
+            if found.stable_form is None or not is_certain(found.stable_form)
+            else found.stable_form
         )
-        bases = (
-            set()
-            if of is None
-            else {x for _, terms in self._terms(of).values() for x in terms if x.is_Symbol}
+        with suppress(InputError):
+            terms = [] if of is None else self._terms(of).values()
+            for base in {x for _, own in terms for x in own if x.is_Symbol}:
+                stable = cases(
+                    [(self._total(substitute(of, {base: 1})), sp.Eq(base, 1)), (stable, sp.true)]
+                )
+        return self.with_finite_moments(
+            replace(found, stable_form=None if stable is body else stable)
         )
-        if (
-            of is not None
-            and len(bases) == 1
-            and not objection_from(lambda: self._total(substitute(of, dict.fromkeys(bases, 1))))
-        ):
-            stable = cases(
-                [
-                    (self._total(substitute(of, dict.fromkeys(bases, 1))), sp.Eq(*bases, 1)),
-                    (body if stable is None else stable, sp.true),
-                ]
-            )
-        return self.with_finite_moments(replace(found, stable_form=stable))
 
-    def _high_levels(self, phase: Phase) -> tuple[int, sp.Expr]:
-        function = self._functions[phase]
-        if all(x == z or not x.has(z) for x in leaves(function)):
-            return super()._high_levels(phase)
-        return _COEFFICIENTS_WRITTEN_OUT, Coefficient(
-            substitute(with_transforms(function), {z: BOUND}), self._ladder.level
-        )
+    def _sequence(self, function: sp.Expr, n: sp.Expr) -> tuple[int, sp.Expr]:
+        if not _has_transforms(function):
+            return super()._sequence(function, n)
+        return 0, InTransforms(substitute(with_transforms(function), {z: BOUND}), n)
 
     @property
     def measures(self) -> tuple[Measure, ...]:
@@ -186,7 +179,9 @@ class EmbeddedLevels(PartialGeneratingFunctions):
 
     @cached_property
     def _meanings(self) -> Meanings:
-        return meanings_of(*self._parts)
+        functions = {G: sp.Lambda(z, self._functions[x]) for x, G in self._equations.G.items()}
+        named = (self._solver.unknowns | functions).items()
+        return meanings_of(*self._parts) | {name: self._expanded(x) for name, x in named}
 
     def _hold(self, *equations: Equation) -> Iterator[Identity]:
         """With the printed functions in place, and by the roots' equations."""
@@ -196,10 +191,8 @@ class EmbeddedLevels(PartialGeneratingFunctions):
         known |= {x.left.func: sp.Lambda(z, substitute(x.right, dict(self.loads))) for x in solved}
         at_one = {G(1): self._moments(own.expr, sp.S.One, 1)[0] for G, own in known.items()}
         for equation in equations:
-            gap = substitute(
-                self._solver.solved(self.definition.unlabelled(equation.left - equation.right)),
-                at_one | known,
-            )
+            gap = self.definition.unlabelled(equation.left - equation.right)
+            gap = substitute(gap, self._solver.unknowns | at_one | known)
             yield Identity(self._attempt[1].remainder(gap) + 1, sp.S.One)
 
     @cached_property

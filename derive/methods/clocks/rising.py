@@ -348,8 +348,6 @@ class Rising:
 
         yield from chain.links.follows(starts, times, gaps, chain.if_exponential, from_afar)
 
-    def solved(self, expr: sp.Expr) -> sp.Expr:
-        """A side of an equation, with the unknowns' values in place."""
-        return substitute(
-            expr, self._values | {self._B[x](z): own for x, own in self._starts.items()}
-        )
+    @property
+    def unknowns(self) -> dict[Any, Any]:
+        return self._values | {self._B[x]: sp.Lambda(z, own) for x, own in self._starts.items()}

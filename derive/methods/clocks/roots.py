@@ -10,13 +10,13 @@ import sympy as sp
 
 from derive.algebra.expressions import BOUND, substitute
 from derive.algebra.implicit import Root
-from derive.algebra.polynomials import Stuck, factors, leaves
+from derive.algebra.polynomials import Stuck, factors
 from derive.algebra.ratios import Ratio, Ratios, divided, eliminated
 from derive.algebra.tidy import factored
 from derive.domains.domain import Domain
 from derive.equality.points import admissible_points
 from derive.formulas.quantity import Quantity
-from derive.laws.unspecified import in_normal_form
+from derive.laws.normal_form import in_normal_form, solved_for_a_transform
 from derive.methods.clocks.runs import determinant
 from derive.notation.display import Equation
 from numeric.certain.digits import settled
@@ -73,22 +73,18 @@ class Roots:
     def _named(self, function: sp.Expr, z: sp.Symbol, low: int, name: str) -> sp.Symbol:
         symbol = sp.Symbol(self._new_name(name), real=True)
         there = placed(function, z, symbol)
-        transforms = (x for x in leaves(there) if not x.is_Symbol)
-        equation = Equation(there, sp.S.Zero)
-        for transform in sorted(transforms, key=lambda x: (not x.has(symbol), str(x))):
-            if len(parts := _in_powers_of(there, transform)) == 2:
-                value = self._known[transform] = factored(-parts[0] / parts[1])
-                equation = Equation(value, transform)
-                break
+        if solved := solved_for_a_transform(there, symbol):
+            self._known[solved[0]] = factored(solved[1])
+            equation = Equation(self._known[solved[0]], solved[0])
         else:
-            self._polynomials[symbol] = there
+            self._polynomials[symbol], equation = there, Equation(there, sp.S.Zero)
         body = Root(substitute(equation.left - equation.right, {symbol: BOUND}), low, low + 1)
         self.named.append(Quantity(symbol, body))
         self.equations.append(equation)
         return symbol
 
     def reduced(self, expr: sp.Expr) -> sp.Expr:
-        return substitute(expr, self._known)
+        return substitute(sp.S(expr), self._known)
 
     def remainder(self, expr: sp.Expr) -> sp.Expr:
         """0 exactly if the roots' equations make it so."""
@@ -106,11 +102,6 @@ class Roots:
         )
 
 
-def _in_powers_of(polynomial: sp.Expr, leaf: sp.Expr) -> list[sp.Expr]:
-    ratios = Ratios([polynomial], first=[leaf])
-    return list(map(ratios.as_expr, ratios.in_powers(ratios.of(polynomial).top)))
-
-
 def _is_kept(ratios: Ratios, polynomials: Mapping[sp.Symbol, sp.Expr], entry: Ratio) -> bool:
     remainders = (
         divided(ratios.in_powers(entry.top, root), ratios.in_powers(ratios.of(x).top, root))[1]
@@ -126,7 +117,7 @@ def null_vector(
 ) -> dict[Any, sp.Expr] | None:
     """The one solution, but for its scale, that makes each row 0. None if they leave more than that open."""
     relations = polynomials or {}
-    ratios = Ratios([*relations.values(), *(x for row in rows for x in row.values())])
+    ratios = Ratios([*relations.values(), *(x for row in rows for x in map(sp.S, row.values()))])
 
     is_kept = partial(_is_kept, ratios, relations)
     pivots: dict[Hashable, dict[Hashable, Ratio]] = {}

@@ -31,7 +31,7 @@ _FEW_STATES, _ENDLESS = 60, 2**62
 
 
 class ClockError(DomainError):
-    """A mistake in the clocks of a state, whatever the sizes are."""
+    """What is wrong with the clocks, whatever the sizes are."""
 
 
 class OverStates(Generic[Result]):

@@ -266,5 +266,6 @@ def stability(rise: sp.Expr, fall: sp.Expr) -> Condition:
     if fall == 0:
         raise DomainError(f"{UNSTABLE}: from high states it never falls")
     top, bottom = sp.fraction(factored(rise / fall))
-    sides = (top, bottom) if Facts().signs(bottom) == POSITIVE and bottom != 1 else (rise, fall)
+    is_plainer = bottom != 1 or not fall.as_coeff_Mul()[1].is_polynomial()
+    sides = (top, bottom) if Facts().signs(bottom) == POSITIVE and is_plainer else (rise, fall)
     return Condition(sp.Lt(*sides, evaluate=False), UNSTABLE, "the stability condition")

@@ -89,3 +89,38 @@ def value_of(terms: Terms, height: sp.Expr | int) -> sp.Expr:
             for p, x in enumerate(parts)
         )
     )
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """A function that depends on the ``level`` only through the ``tests`` that compare it with ``place``."""
+
+    level: sp.Symbol
+    place: sp.Expr
+    tests: tuple[sp.Basic, ...]
+
+    def sides(self, of: sp.Expr) -> list[sp.Expr]:
+        """Its values below, at and above that."""
+        heights = ({self.level: sp.Integer(step), self.place: sp.S.One} for step in range(3))
+        return [
+            substitute(of, {x: x.func(*map(own.get, x.args)) for x in self.tests})
+            for own in heights
+        ]
+
+
+def threshold_in(of: sp.Expr, ladder: Ladder, lowest: int) -> Threshold | None:
+    """At a whole symbol, or at a number above ``lowest``."""
+    level = ladder.level
+    tests = tuple(x for x in of.atoms(sp.core.relational.Relational) if x.has(level))
+    if len(places := {side for x in tests for side in x.args} - {level}) != 1:
+        return None
+    (place,) = places
+    is_new = place.is_Symbol and place not in ladder.definition.symbols
+    if not (
+        place.is_integer
+        and place.is_nonnegative
+        and (is_new or (place.is_Integer and place > lowest))
+    ):
+        return None
+    found = Threshold(level, place, tests)
+    return None if sp.Tuple(*found.sides(of)).has(level, *place.free_symbols) else found

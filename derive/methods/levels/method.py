@@ -37,7 +37,14 @@ from derive.methods.levels.ladder import (
     stability,
 )
 from derive.methods.levels.linear import Linear
-from derive.methods.levels.measures import Terms, in_phase, shapes, value_of
+from derive.methods.levels.measures import (
+    Terms,
+    Threshold,
+    in_phase,
+    shapes,
+    threshold_in,
+    value_of,
+)
 from derive.methods.levels.rational import Rational
 from derive.methods.method import Objection, objection_from
 from derive.methods.states import P, as_in_a_textbook, tidied
@@ -55,6 +62,8 @@ _DRIFT = (
 
 class PartialGeneratingFunctions(GeneralMethod):
     name = "partial generating functions"
+    # Up to here, a measure's threshold is passed level by level.
+    _levels_summed = MOST_LOW_STATES
 
     @cached_property
     def _ladder(self) -> Ladder:
@@ -173,13 +182,16 @@ class PartialGeneratingFunctions(GeneralMethod):
             found[phase] = shape.start, terms
         return found
 
-    def _total(self, of: sp.Expr, functions: Mapping[Phase, sp.Expr] | None = None) -> sp.Expr:
+    def _weighed(self, of: sp.Expr) -> list[tuple[sp.Expr, Mapping[Phase, sp.Expr]]]:
+        """Its parts, each with the generating functions that weigh it."""
+        return [(of, self._functions)]
+
+    def _total(self, of: sp.Expr) -> sp.Expr:
+        return sp.Add(*(self._sum(*part) for part in self._weighed(of)))
+
+    def _sum(self, of: sp.Expr, functions: Mapping[Phase, sp.Expr]) -> sp.Expr:
         """The mean of ``of``, from the generating functions and their derivatives."""
-        functions, level, total = (
-            self._functions if functions is None else functions,
-            self._ladder.level,
-            sp.S.Zero,
-        )
+        level, total = self._ladder.level, sp.S.Zero
         for phase, (start, terms) in self._terms(of).items():
             function, own = (
                 functions.get(phase, sp.S.Zero),
@@ -214,9 +226,14 @@ class PartialGeneratingFunctions(GeneralMethod):
                 *heights,
             ):
                 value = substitute(in_phase(of, ladder, phase), {ladder.level: n, **self.values})
-                yield Identity(normal(self._total(of, {phase: z**n}) - value) + 1, sp.S.One)
+                yield Identity(normal(self._sum(of, {phase: z**n}) - value) + 1, sp.S.One)
 
     def objection_to(self, of: sp.Expr) -> Objection:
+        if threshold := self._threshold(of):
+            return objection_from(lambda: self._by_threshold(of, threshold.place))
+        return self._objection_to_total(of)
+
+    def _objection_to_total(self, of: sp.Expr) -> Objection:
         return objection_from(lambda: self._terms(of), lambda: self._functions)
 
     def _quantity(
@@ -239,7 +256,61 @@ class PartialGeneratingFunctions(GeneralMethod):
             **more,
         )
 
+    def _threshold(self, of: sp.Expr) -> Threshold | None:
+        own, ladder = substitute(of, self.values), self._ladder
+        return None if ladder.is_linear else threshold_in(own, ladder, self._levels_summed)
+
+    def _by_threshold(self, of: sp.Expr, k: sp.Expr) -> sp.Expr:
+        """The mean's own generating function, in the threshold, is one of those of the phases."""
+        own = substitute(of, self.values)
+        threshold, function = self._threshold(of), sp.S.Zero
+        assert threshold is not None
+        for part, functions in self._weighed(own):
+            for phase, G in functions.items():
+                below, at, above = (in_phase(x, self._ladder, phase) for x in threshold.sides(part))
+                whole = self._moments(G, sp.S.One, 1)[0]
+                function += at * G + (below * z * G + above * (whole - G)) / (1 - z)
+        try:
+            start, formula = self._sequence(normal(function), k)
+            low = enumerate(self._chances(normal(function), start) if start else ())
+        except Stuck:
+            raise InputError("the formula would be too long") from None
+        return cases([*((self._finished(x), sp.Eq(k, n)) for n, x in low), (formula, sp.true)])
+
+    def _threshold_mean(self, symbol: sp.Symbol, of: sp.Expr, k: sp.Expr) -> Quantity:
+        body = self._by_threshold(of, k)
+
+        def are_sums(printed: Printed) -> Iterator[Identity]:
+            threshold = self._threshold(of)
+            assert threshold is not None
+            yield Identity(
+                self._expanded(printed[1].right), self._expanded(self._by_threshold(of, k))
+            )
+            for n in map(sp.Integer, range(min(self._ladder.start + 2, self._levels_summed))):
+                moved = substitute(
+                    substitute(of, self.values), {x: substitute(x, {k: n}) for x in threshold.tests}
+                )
+                yield Identity(
+                    self._expanded(self._by_threshold(of, n)) + 1,
+                    self._expanded(self._total(moved)) + 1,
+                )
+
+        step = Step(
+            "As a sequence in the threshold, the mean has a generating function that follows from those of the phases.",
+            self.shown([Equation(symbol, mean_of(of)), Equation(symbol, body)]),
+            self.narrowed,
+            are_sums,
+            "its first terms equal the defining sums",
+            _reading=self.reading(
+                lambda: meanings_of(*self._parts) | {symbol: self._expanded(body)},
+                lambda _: self._expanded(body),
+            ),
+        )
+        return self._quantity(symbol, body, of, step)
+
     def mean(self, symbol: sp.Symbol, meaning: str, of: sp.Expr) -> Quantity:
+        if threshold := self._threshold(of):
+            return self._threshold_mean(symbol, of, threshold.place)
         body = self._finished(self._total(of))
         bases = {
             base for _, terms in self._terms(of).values() for base in terms if not base.is_number
@@ -265,6 +336,9 @@ class PartialGeneratingFunctions(GeneralMethod):
             if (found := self._linear.coefficient(phase, n)) is None:
                 raise InputError("the probabilities have no closed form")
             return 0, found
+        return self._sequence(function, n)
+
+    def _sequence(self, function: sp.Expr, n: sp.Expr) -> tuple[int, sp.Expr]:
         poles = [
             (coefficients(x, z) or [], times)
             for x, times in factors(function)[1]

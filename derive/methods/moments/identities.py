@@ -11,13 +11,18 @@ from flint import nmod
 
 from derive.algebra.expressions import cases, indicator
 from derive.algebra.obligations import negation
-from derive.algebra.polynomials import Stuck
+from derive.algebra.polynomials import Stuck, coefficients
 from derive.algebra.ratios import Ratios, eliminated
+from derive.domains.parameters import positive
+from derive.laws.unspecified import Time, Unspecified
 from derive.methods.cells import Cell, Cells
+from derive.methods.transitions import Definition
 
 # A sum of means of a monomial on a cell, by the cell and the monomial.
 Moments = dict[tuple[Cell, sp.Expr], sp.Expr]
 _PRIME, _MOST_TESTS = 2**61 - 1, 400
+# What is left of the running clock's time.
+REMAINING = positive("__R")
 
 
 @dataclass(frozen=True)
@@ -42,10 +47,38 @@ class Certificate:
     shares: list[sp.Expr]
 
 
+def moment(law: Unspecified, order: int) -> sp.Expr:
+    if order > len(law.moments):
+        raise Stuck
+    return (sp.S.One, *law.moments)[order]
+
+
+def over_batches(polynomial: sp.Expr, definition: Definition) -> sp.Expr:
+    """Its mean over the sizes of the batches."""
+    for law in (x.law for x in definition.batches if polynomial.has(x.law.symbol)):
+        if (parts := coefficients(polynomial, law.symbol)) is None:
+            raise Stuck
+        polynomial = sp.Add(*(x * moment(law, order) for order, x in enumerate(parts)))
+    return polynomial
+
+
+def clock_at(cells: Cells, state: Sequence[sp.Expr], cell: Cell) -> Time | None:
+    definition = cells.definition
+    return next(
+        (
+            x
+            for x in definition.clocks
+            if cells.at(indicator(definition.running(x)), state, cell) == 1
+        ),
+        None,
+    )
+
+
 def moments_of(cells: Cells, cell: Cell, polynomial: sp.Expr) -> Moments:
     found: Moments = {}
-    counters = [v.symbol for v in cells.counters]
-    for term in sp.Add.make_args(sp.expand(polynomial)):
+    hazards = (clock.handle for clock in cells.definition.clocks)
+    counters = [*(v.symbol for v in cells.counters), REMAINING, *hazards]
+    for term in sp.Add.make_args(sp.expand(over_batches(polynomial, cells.definition))):
         constant, monomial = term.as_independent(*counters, as_Add=False)
         if not monomial.is_polynomial(*counters):
             raise Stuck
@@ -62,7 +95,10 @@ def on_cells(cells: Cells, of: sp.Expr) -> Moments:
 
 
 def tests(cells: Cells, watched: Sequence[sp.Basic], degree: int) -> Iterator[Test]:
-    """The monomials of that degree, on each phase, and there on each side of the ``watched`` conditions."""
+    """The monomials of that degree, on each phase, and there on each side of the ``watched`` conditions.
+
+    Those must tell which clock runs. Its remaining time is one more variable, which falls at rate 1.
+    """
     marks = sp.Tuple(*map(indicator, watched))
 
     def label(state: Sequence[sp.Expr], cell: Cell) -> Hashable:
@@ -75,20 +111,32 @@ def tests(cells: Cells, watched: Sequence[sp.Basic], degree: int) -> Iterator[Te
         for cell in cells.cells
         for x in cell.moves
     ]
-    for powers in combinations_with_replacement(places, degree):
+    clocks = {region: clock_at(cells, cell.state, cell) for region, cell in regions.items()}
+    orders = range(degree + 1 if cells.definition.clocks else 1)
+    for order, powers in (
+        (k, x) for k in orders for x in combinations_with_replacement(places, degree - k)
+    ):
+        left = REMAINING**order
         for region, example in regions.items():
+            if (clock := clocks[region]) is None and order:
+                continue
             drifts = dict.fromkeys(cells.cells, sp.S.Zero)
             for cell, source, move, target in moves:
-                ends = ((move.to, int(target == region)), (cell.state, -(source == region)))
-                drifts[cell] += move.rate * sum(
-                    sign * sp.Mul(*(state[i] for i in powers)) for state, sign in ends if sign
-                )
+                rings = cells.definition.transitions[move.number - 1].clock is not None
+                if target == region:
+                    is_fresh = clock is not None and (rings or clocks[source] != clock)
+                    then = moment(clock, order) if clock and is_fresh else left
+                    drifts[cell] += move.rate * then * sp.Mul(*(move.to[i] for i in powers))
+                if source == region and not (rings and order):
+                    drifts[cell] -= move.rate * left * sp.Mul(*(cell.state[i] for i in powers))
+            for cell in (x for x in cells.cells if order and label(x.state, x) == region):
+                drifts[cell] -= sp.diff(left, REMAINING) * sp.Mul(*(cell.state[i] for i in powers))
             sides = (
                 x if mark else negation(x)
                 for x, mark in zip(watched, cells.at(marks, example.state, example), strict=True)
             )
             yield Test(
-                sp.Mul(*(cells.definition.symbols[i] for i in powers)),
+                sp.Mul(left, *(cells.definition.symbols[i] for i in powers)),
                 sp.And(cells.in_phase(example.phase), *sides),
                 {
                     key: x

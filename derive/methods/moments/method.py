@@ -1,6 +1,6 @@
 """Moment identities for a user's chain: when they determine a mean, and the steps that show it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 from itertools import islice, permutations
@@ -20,18 +20,24 @@ from derive.formulas.derivation import Printed, Step
 from derive.formulas.quantity import Quantity, meanings_of, parts_of
 from derive.formulas.reading import Reading
 from derive.methods.cells import Cells, cells_of
+from derive.methods.clocks.drift import clocked_speeds
+from derive.methods.clocks.folded import batch_shifts
 from derive.methods.general import MEAN, GeneralMethod, as_means, mean_of
-from derive.methods.levels.ladder import UNSTABLE, jumps_from, mean_speeds, stability
+from derive.methods.levels.ladder import UNSTABLE, Tail, jumps_from, mean_speeds, stability
 from derive.methods.method import Objection, objection_from
 from derive.methods.moments.identities import (
+    REMAINING,
     Certificate,
     Moments,
     Test,
     certificate,
+    clock_at,
+    moment,
     on_cells,
+    over_batches,
     tests,
 )
-from derive.methods.states import as_in_a_textbook
+from derive.methods.textbook import by_moments
 from derive.notation.display import Equation
 from derive.notation.plain import plain
 
@@ -54,6 +60,24 @@ class MomentIdentities(GeneralMethod):
     """
 
     name = "moment identities"
+    with_laws = (False, True)
+
+    @cached_property
+    def _running(self) -> tuple[sp.Basic, ...]:
+        return tuple(map(self.definition.running, self.definition.clocks))
+
+    def _cut(self, functions: Sequence[sp.Expr], watched: Sequence[sp.Basic]) -> Cells:
+        found = Cells(self.definition, self._sized.facts, functions, list(map(indicator, watched)))
+        for cell in found.cells:
+            if any(self.definition.batch_in(form) for form, _ in cell.signs):
+                raise InputError("what follows a batch depends on its size")
+            rings = (x.rate for x in cell.moves if self.definition.transitions[x.number - 1].clock)
+            clock = clock_at(found, cell.state, cell)
+            if normal(sp.Add(*rings) - (clock.handle if clock else 0)) != 0:
+                raise InputError(
+                    "it was not shown that one clock runs, with chances that add up to 1"
+                )
+        return found
 
     @cached_property
     def _sized(self) -> Domain:
@@ -65,7 +89,12 @@ class MomentIdentities(GeneralMethod):
     def _cells(self) -> Cells:
         if not self.definition.unbounded:
             raise InputError("the chain is finite")
-        found = cells_of(self.definition, self._sized.facts)
+        self.require_sound_clocks()
+        found = (
+            self._cut((), self._running)
+            if self.definition.laws
+            else cells_of(self.definition, self._sized.facts)
+        )
         if len({cell.phase for cell in found.cells}) > _MOST_PHASES:
             raise InputError(f"it has more than {_MOST_PHASES} phases")
         return found
@@ -100,6 +129,8 @@ class MomentIdentities(GeneralMethod):
         phases = [tuple(map(int, cell.phase)) for cell in cells.cells if not cells.is_finite(cell)]
         try:
             tail = {phase: jumps_from(self.definition, phase)[0] for phase in phases}
+            if self.definition.laws:
+                return self._by_clocked_drift(tail)
             is_plain = all(
                 (x.slope == 0 and x.phase in tail) or (x.reset is not None and x.slope == 0)
                 for jumps in tail.values()
@@ -111,6 +142,21 @@ class MomentIdentities(GeneralMethod):
         except InputError:
             return None
 
+    def _by_clocked_drift(self, tail: Tail) -> list[Condition] | None:
+        """A rate may grow with the level where no clock runs, if it leads downwards."""
+        cells, definition = self._cells, self.definition
+        clocks = {
+            x.phase: clock_at(cells, x.state, x) for x in cells.cells if not cells.is_finite(x)
+        }
+        batch_shifts(definition)
+        for phase, jump in ((x, y) for x, jumps in tail.items() for y in jumps):
+            if (jump.reset is None and jump.phase not in tail) or (
+                jump.slope != 0 and (clocks[phase] or jump.step >= 0)
+            ):
+                return None
+        found = clocked_speeds(tail, clocks.get, definition.batches)
+        return [stability(rise, fall) for rise, fall in found if fall is not sp.oo]
+
     def _by_idleness(self) -> list[Condition] | None:
         """If the work falls at one rate whenever the system is not idle, that rate is the chance of being idle."""
         cells, symbols = self._cells, self.definition.symbols
@@ -120,21 +166,25 @@ class MomentIdentities(GeneralMethod):
             for cell, x in moves
         ):
             return None
-        found = [*tests(cells, (), 0), *tests(cells, (), 1)]
+        found = [*tests(cells, self._running, 0), *tests(cells, self._running, 1)]
         for idle in (cell for cell in cells.cells if not sp.Tuple(*cell.state).has(*symbols)):
             if (proof := certificate(cells, found, {(idle, sp.S.One): sp.S.One})) is not None:
-                slopes = {
-                    (x.monomial, x.where): share
-                    for x, share in zip(proof.tests, proof.shares, strict=True)
-                }
+                work = sp.Add(
+                    *(
+                        x.function * share
+                        for x, share in zip(proof.tests, proof.shares, strict=True)
+                    )
+                )
                 needed = (
-                    (v.symbol, cells.in_phase(cell.phase))
+                    sp.diff(cells.at(work, cell.state, cell), x)
                     for cell in cells.cells
-                    for v, x in zip(self.definition.variables, cell.state, strict=True)
-                    if v.high is sp.oo and x.has(*symbols)
+                    for x in (
+                        *(v for v in self.definition.unbounded if sp.Tuple(*cell.state).has(v)),
+                        *[REMAINING] * bool(clock_at(cells, cell.state, cell)),
+                    )
                 )
                 facts = self._sized.extended(conditions=cells.conditions).facts
-                if all(facts.signs(slopes.get(key, sp.S.Zero)) == POSITIVE for key in needed):
+                if all(facts.signs(slope) == POSITIVE for slope in needed):
                     load = sp.Add(*map(factored, sp.Add.make_args(sp.expand(1 - proof.value))))
                     return [
                         Condition(
@@ -184,8 +234,8 @@ class MomentIdentities(GeneralMethod):
             sp.core.relational.Relational
         )
         counted = sorted((x for x in guards if not x.has(*self._cells.fixed)), key=str)
-        for watched in dict.fromkeys([(), tuple(counted[:_MOST_WATCHED])]):
-            cells = Cells(self.definition, self._sized.facts, [of], list(map(indicator, watched)))
+        for more in dict.fromkeys([(), tuple(counted[:_MOST_WATCHED])]):
+            cells = self._cut([of], watched := (*self._running, *more))
             target, found = on_cells(cells, of), list[Test]()
             highest = max(
                 (sp.total_degree(monomial) if monomial != 1 else 0 for _, monomial in target),
@@ -237,14 +287,22 @@ class MomentIdentities(GeneralMethod):
         return sp.Add(*terms)
 
     def _drift(self, function: sp.Expr) -> sp.Expr:
-        symbols = self.definition.symbols
-        return sp.Add(
-            *(
-                x.effective_rate
-                * (substitute(function, dict(zip(symbols, x.to, strict=True))) - function)
-                for x in self.definition.transitions
-            )
+        definition, total = self.definition, -sp.diff(function, REMAINING)
+        order = max(
+            (int(x.exp) for x in function.atoms(sp.Pow) if x.base == REMAINING),
+            default=int(function.has(REMAINING)),
         )
+        for move in definition.transitions:
+            there = dict(zip(definition.symbols, move.to, strict=True))
+            time = sp.S.One
+            for clock, runs in zip(definition.clocks, self._running, strict=True):
+                goes_on = [(REMAINING**order, runs)] * (move.clock is None)
+                own = cases([*goes_on, (moment(clock, order), sp.true)])
+                time = cases([(own, substitute(runs, there)), (time, sp.true)])
+            then = substitute(function, there | {REMAINING: 1}) * time
+            now = substitute(function, {REMAINING: 0}) if move.clock else function
+            total += cases([(move.rate * (then - now), move.when), (sp.S.Zero, sp.true)])
+        return total
 
     def _inside(self, printed: sp.Expr) -> sp.Expr:
         """The function whose mean that is."""
@@ -257,11 +315,12 @@ class MomentIdentities(GeneralMethod):
         """That a function is 0 in each cell, and so in every state that the chain reaches."""
         return (
             Identity(
-                normal(cells.at(gap, cell.state, cell)) + 1,
+                normal(over_batches(form, self.definition)) + 1,
                 sp.S.One,
                 variables=tuple(map(Parameter, self.definition.symbols)),
             )
             for cell in cells.cells
+            for form in cells.forms(gap, cell)
         )
 
     @cached_property
@@ -283,7 +342,8 @@ class MomentIdentities(GeneralMethod):
 
     def mean(self, symbol: sp.Symbol, meaning: str, of: sp.Expr) -> Quantity:
         cells, proof = self._proof(of)
-        body, named = as_in_a_textbook(proof.value, self.loads), meanings_of(*self.named_loads)
+        body = by_moments(proof.value, self.definition.laws, self.loads)
+        named = meanings_of(*self.named_loads)
         divisors = {
             x
             for share in proof.shares
@@ -317,8 +377,11 @@ class MomentIdentities(GeneralMethod):
         where = ", each times the indicator of a region" * any(
             test.where != sp.true for test in proof.tests
         )
+        remaining = " R is the remaining time of the clock that runs." * any(
+            x.monomial.has(REMAINING) for x in proof.tests
+        )
         identities = Step(
-            f"The mean drift is 0 for the functions {monomials}{where}.",
+            f"The mean drift is 0 for the functions {monomials}{where}.{remaining}",
             self.shown(
                 Equation(self._written(cells, test.drift), sp.S.Zero) for test in proof.tests
             ),
@@ -349,6 +412,5 @@ class MomentIdentities(GeneralMethod):
         )
         steps = (self.rules_step, self._stability_step, *[identities] * bool(proof.tests), solved)
         conditions = tuple(x for x in domain.conditions if x not in self.domain.conditions)
-        return Quantity(
-            symbol, body, parts_of(body, self.named_loads), steps, conditions=conditions
-        )
+        parts = parts_of(body, self.named_loads)
+        return self.with_finite_moments(Quantity(symbol, body, parts, steps, conditions=conditions))

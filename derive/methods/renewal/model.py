@@ -7,7 +7,7 @@ from functools import cached_property
 import sympy as sp
 
 from derive.domains.domain import Domain
-from derive.domains.parameters import measure
+from derive.domains.parameters import measure, n
 from derive.formulas.model import Model
 from derive.formulas.quantity import Measure, Quantity
 from derive.methods.renewal.approximations import Approximation, Asymptotics
@@ -27,6 +27,7 @@ from derive.methods.renewal.names import (
     u,
     x,
 )
+from derive.methods.renewal.number_present import NumberPresent, P, pgf, z
 from derive.methods.renewal.solution import Renewal
 
 
@@ -45,6 +46,10 @@ class Solution:
     @cached_property
     def approximations(self) -> dict[int, Approximation]:
         return {number: Approximation(self.asymptotics, number) for number in (1, 2)}
+
+    @cached_property
+    def number_present(self) -> NumberPresent:
+        return NumberPresent(self.domain)
 
     @cached_property
     def impatience(self) -> Impatience:
@@ -105,6 +110,17 @@ HEIGHT = result(H(x), "auxiliary renewal function, at any load", lambda s: s.ren
 WAITING = (
     result(q(x), "probability of waiting longer than x", lambda s: s.renewal.tail),
     result(Wq, "mean time spent waiting", lambda s: s.renewal.mean_wait),
+)
+NUMBER_PRESENT = (
+    result(
+        P(n), "probability that n are present", lambda s: s.number_present.distribution, main=False
+    ),
+    result(
+        pgf(z),
+        "generating function of the number present",
+        lambda s: s.number_present.generating_function,
+        main=False,
+    ),
 )
 ASYMPTOTE = (
     result(delta, "decay rate of the waiting time's tail", lambda s: s.asymptotics.decay),
