@@ -36,6 +36,11 @@ def parts_that_hold(
         if len(found) == _MOST_PARTS or (left := deadline - time.monotonic()) <= 0:
             break
         is_new = not any(part.implies(earlier) for earlier, _ in found.values())
+        is_new &= (
+            not any(name.startswith("exponential") for name in found)
+            or not text.startswith("exponential")
+            or " and " not in text
+        )
         if is_new and compare_chain(chain, part, left / 2, "proof").outcome == "proved":
             within = [name for name, (_, earlier) in found.items() if earlier.implies(condition)]
             # A part that hardly widens one found already is the same part, in clumsier words.

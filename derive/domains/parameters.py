@@ -61,6 +61,8 @@ class LawSlot:
     reduce: Callable[[sp.Expr, Any], sp.Expr] | None = None
     exists: Callable[[sp.Expr, Any], bool] | None = None
     families: tuple[str, ...] = ()
+    # An equal expression, in which equal roots and coefficients are written alike.
+    canonical: Callable[[sp.Basic], sp.Basic] | None = None
 
 
 @dataclass(frozen=True)

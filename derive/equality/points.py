@@ -2,10 +2,11 @@
 
 import math
 import random
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
-from itertools import combinations, zip_longest
+from itertools import combinations, starmap
 from typing import Any
 
 import sympy as sp
@@ -44,7 +45,7 @@ _Line = tuple[sp.Expr, sp.Expr, Signs | None]
 
 
 def admissible_points(
-    domain: Domain, expr: sp.Basic, seed: int = 0, *, extreme: bool = False
+    domain: Domain, expr: sp.Basic, seed: int = 0, *, extreme: bool = False, paired: bool = False
 ) -> Iterator[Domain]:
     """Distinct points with every parameter given, the models' examples first.
 
@@ -54,7 +55,10 @@ def admissible_points(
     for parameter in domain.free:
         facets = [p for p in domain.parameters if p.part_of == parameter.name]
         if parameter.law is not None and not any(p.unknown in domain.values for p in facets):
-            yield from _over_laws(domain, parameter, parameter.law.samples, expr, extreme)
+            laws = parameter.law.samples
+            # Every pair of laws would be too many, so each meets two of the next.
+            laws = (laws * 2)[seed % len(laws) :][:2] if paired else laws
+            yield from _over_laws(domain, parameter, laws, expr, extreme, seed)
             return
     # Where some moments of a law are given but not the law, its other parts cannot be invented.
     unspecified = [p for p in domain.free if p.law is not None or p.follows_from_its_law]
@@ -99,17 +103,23 @@ def admissible_points(
 
 
 def _over_laws(
-    domain: Domain, parameter: Parameter, laws: tuple[str, ...], expr: sp.Basic, extreme: bool
+    domain: Domain,
+    parameter: Parameter,
+    laws: tuple[str, ...],
+    expr: sp.Basic,
+    extreme: bool,
+    seed: int,
 ) -> Iterator[Domain]:
-    streams = []
-    for position, law in enumerate(laws):
+    def points(position: int, law: str) -> Iterator[Domain]:
         with suppress(DomainError):
-            streams.append(
-                admissible_points(
-                    with_law(domain, parameter, law).validated(), expr, position, extreme=extreme
-                )
-            )
-    return (point for points in zip_longest(*streams) for point in points if point is not None)
+            given = with_law(domain, parameter, law).validated()
+            yield from admissible_points(given, expr, seed + position, extreme=extreme, paired=True)
+
+    streams = deque(starmap(points, enumerate(laws)))
+    while streams:
+        if (point := next(stream := streams.popleft(), None)) is not None:
+            streams.append(stream)
+            yield point
 
 
 def _example(parameter: Parameter) -> sp.Expr | None:

@@ -41,10 +41,17 @@ def _attempts(domain: Domain) -> Iterator[Domain]:
         yield domain
 
 
+def _canonical(expr: sp.Basic, domain: Domain) -> sp.Basic:
+    for form in {p.law.canonical for p in domain.parameters if p.law and p.law.canonical}:
+        with suppress(Stuck):
+            expr = form(expr)
+    return expr
+
+
 def _is_proved_equal(search: Search) -> bool:
     """Whether the two sides are equal wherever the claim has a value."""
     domain, guards = search.domain, search.ledger.guards
-    difference = search.claimed - search.derived
+    difference = _canonical(search.claimed - search.derived, domain)
 
     def proves(where: Domain) -> bool:
         closed = with_integrals_closed(written_out(where.specialised(difference), (Coefficient,)))
@@ -105,7 +112,7 @@ def first_doubt(search: Search, obligations: Sequence[Obligation]) -> str:
         return any(law.exists is not None and law.exists(node, facts) for law in laws)
 
     def placed(expr: sp.Basic, where: Domain) -> sp.Basic:
-        return substitute(where.specialised(expr), signed)
+        return substitute(where.specialised(_canonical(expr, domain)), signed)
 
     def setting(where: Domain) -> Setting:
         # A thin set of a parameter that has been given may hold the very value given.

@@ -49,23 +49,30 @@ def solved_for_a_transform(polynomial: sp.Expr, root: sp.Symbol) -> tuple[sp.Exp
     return None
 
 
+def with_plain_coefficients(expr: sp.Expr) -> sp.Expr:
+    def plain(node: sp.Basic) -> sp.Basic:
+        if not isinstance(node, Coefficient) or not node.args[0].has(AppliedUndef):
+            return node
+        return Coefficient(normal(in_normal_form(node.args[0])), *node.args[1:])
+
+    return rewrite(written_out(expr, (Coefficient,)), plain) if expr.has(Coefficient) else expr
+
+
 def with_plain_roots(expr: sp.Expr) -> sp.Expr:
     """Each root's function without the factors that do not move it, and each coefficient's in one form."""
 
     def plain(node: sp.Basic) -> sp.Basic:
-        if isinstance(node, Coefficient) and node.args[0].has(AppliedUndef):
-            return Coefficient(normal(node.args[0]), *node.args[1:])
         if not isinstance(node, Root) or not node.args[0].has(AppliedUndef):
             return node
         moving = (x**times for x, times in factors(node.args[0])[1] if not x.is_positive)
         return Root(sp.Mul(*moving), *node.args[1:])
 
-    return rewrite(in_normal_form(expr), plain)
+    return rewrite(in_normal_form(with_plain_coefficients(expr)), plain)
 
 
 def by_roots(expr: sp.Expr, facts: Facts) -> sp.Expr:
     """Each root of an equation in a transform becomes a symbol, and that transform what the equation says."""
-    expr = with_plain_roots(written_out(expr, (Coefficient,)))
+    expr = with_plain_roots(expr)
     for node in (x for x in expr.atoms(Root) if x.args[0].has(AppliedUndef)):
         root = sp.Dummy(real=True)
         equation = in_normal_form(substitute(node.args[0], {node.variable: root}))

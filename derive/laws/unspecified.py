@@ -11,7 +11,7 @@ from sympy.functions.combinatorial.numbers import stirling
 from derive.algebra.expressions import UNDEFINED, Computed, cases, rewrite, substitute
 from derive.domains.parameters import Condition, LawSlot, Parameter, n, positive, sequence
 from derive.laws.law import Law, LawValue, Recipe
-from derive.laws.normal_form import by_roots
+from derive.laws.normal_form import by_roots, with_plain_roots
 from numeric.certain.evaluator import evaluator
 from numeric.certain.scalars import Number, is_exact
 from numeric.renewal import laws as numeric
@@ -197,6 +197,7 @@ class Time(Unspecified):
             self.facets,
             self._rotated(_TIMES),
             reduce=by_roots,
+            canonical=with_plain_roots,
             families=("exponential({})", "deterministic({})"),
         )
         meanings = (f"transform of {self.name}", "the derivative of that transform", *[""] * 99)
@@ -259,6 +260,7 @@ class Size(Unspecified):
             self._rotated(_SIZES),
             counting=True,
             reduce=by_roots,
+            canonical=with_plain_roots,
             families=("geometric({})", "deterministic(1)"),
         )
         z = sp.Symbol("z", real=True)

@@ -134,8 +134,8 @@ class Cells:
                 sp.expand(x - form / form.coeff(x)) for form in forms if abs(form.coeff(x)) == 1
             ]
             near = [
-                variable.low,
                 *(root + step for root in roots for step in (0, -1, 1)),
+                variable.low,
                 variable.high,
             ]
             if (

@@ -49,6 +49,7 @@ def explicit_roots(expr: sp.Basic, facts: Facts) -> sp.Basic:
         if not isinstance(node, Root):
             return node
         equation, z, inside = _opened(node, facts, "_between")
+        equation = settled(equation, inside)
         changing = [
             f
             for f, times in factors(equation)[1]

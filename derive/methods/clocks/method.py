@@ -153,6 +153,7 @@ class EmbeddedLevels(PartialGeneratingFunctions):
         with suppress(InputError):
             terms = [] if of is None else self._terms(of).values()
             for base in {x for _, own in terms for x in own if x.is_Symbol}:
+                found = replace(found, support=sp.Ne(base, 1))
                 stable = cases(
                     [(self._total(substitute(of, {base: 1})), sp.Eq(base, 1)), (stable, sp.true)]
                 )

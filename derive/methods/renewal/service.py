@@ -9,6 +9,7 @@ from flint import ctx
 from derive.algebra.expressions import cases, substitute
 from derive.domains.parameters import LawSlot, Parameter, sequence
 from derive.laws.law import Law
+from derive.laws.normal_form import with_plain_coefficients
 from derive.laws.unspecified import transform_of
 from derive.methods.renewal import names
 from derive.methods.renewal.closed_forms import RATE, Radicals, closed_form
@@ -100,6 +101,7 @@ LAW = Parameter(
         reserved=("x", "u", *(root.name for root in names.ROOTS)),
         reduce=reduced,
         exists=exists,
+        canonical=with_plain_coefficients,
         families=("exponential({})", "deterministic({})"),
     ),
 )
