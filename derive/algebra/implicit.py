@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy as sp
 
+from derive.algebra.cases import settled
 from derive.algebra.expressions import Binder, rewrite
 from derive.algebra.facts import Facts
 from derive.algebra.polynomials import (
@@ -40,17 +41,22 @@ class Root(Binder):
         )
 
     def written_out(self, facts: Facts | None = None) -> sp.Expr:
-        """In radicals, if at most a quadratic is left once a root at the lower end is removed.
+        """In radicals, if at most a quadratic is left once a root at an end is removed.
 
         The sign at either end tells the branch, wherever the function does change sign.
         """
         equation, low, high = self.operands
         z, facts = self.variable, facts or Facts()
+        if equation.has(sp.Piecewise):
+            inside = [z > low, *[z < high] * (high is not sp.oo)]
+            equation = settled(equation, facts.given(inside))
+        plain = self if equation == self.args[0] else self.func(equation, *self.args[1:])
         parts = coefficients(sp.numer(sp.together(equation)), z)
-        while parts is not None and len(parts) > 2 and normal(value(parts, low)) == 0:
-            parts = coefficients(value(parts, z) / (z - low), z)
+        for end in (x for x in (low, high) if x is not sp.oo):
+            while parts is not None and len(parts) > 2 and normal(value(parts, end)) == 0:
+                parts = coefficients(value(parts, z) / (z - end), z)
         if parts is None or len(parts) not in (2, 3):
-            return self
+            return plain
         if len(parts) == 2:
             return factored(-parts[0] / parts[1])
         constant, slope, curve = parts = (
@@ -63,7 +69,7 @@ class Root(Binder):
             at_high == NEGATIVE or at_low == POSITIVE,
         )
         if facts.signs(curve) != POSITIVE or is_larger == is_smaller:
-            return self
+            return plain
         radical = sp.sqrt(normal(slope**2 - 4 * constant * curve))
         return (factored(-slope) + (radical if is_larger else -radical)) / factored(2 * curve)
 

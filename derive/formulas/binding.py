@@ -35,7 +35,11 @@ def bind(domain: Domain, values: Mapping[str, Value]) -> Domain:
         known = {parameter.name: parameter for parameter in domain.parameters}
         name = next((name for name in pending if name in known), None)
         if name is None:
-            raise unknown("parameter", next(iter(pending)), known)
+            raise unknown(
+                "parameter",
+                next(iter(pending)),
+                (p.name for p in known.values() if not p.follows_from_its_law),
+            )
         with located(name):
             if known[name].law is not None:
                 domain = with_law(domain, known[name], pending.pop(name))

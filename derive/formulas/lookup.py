@@ -125,6 +125,7 @@ def expression_result(
         support=sp.And(*(substitute(use.quantity.support, use.arguments) for use in states)),
         stable_form=None if stable == body else stable,
         definition=shown,
+        no_value=next((f"in {q.symbol}, {q.no_value}" for q in parts if q.no_value), ""),
         no_formula=next((q.no_formula for q in parts if q.no_formula), ""),
     )
     return Result(text, quantity, {}, domain, instance, again=again)

@@ -108,7 +108,8 @@ class Result:
         moments = sorted(used & self.domain.facets, key=name_of)
         named = self.instance.blueprint.labelled
         equations = [Equation(named(x.left), named(x.right)) for x in equations]
-        return equations + [Equation(moment, self.domain.values[moment]) for moment in moments]
+        values = (substitute(self.domain.values[x], {sp.nan: sp.oo}) for x in moments)
+        return [*equations, *map(Equation, moments, values)]
 
     def _displayed(self, quantity: Quantity) -> sp.Expr:
         parts = {self.placed(part.symbol): self.placed(part.expanded) for part in quantity.parts}

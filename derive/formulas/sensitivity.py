@@ -9,7 +9,7 @@ from flint import arb, ctx, fmpq
 
 from derive.algebra.expressions import BOUND, Computed, cases, ranged, rewrite, substitute
 from derive.algebra.implicit import Coefficient, Residues, Root
-from derive.algebra.polynomials import numerator_and_denominator
+from derive.algebra.polynomials import leaves, numerator_and_denominator
 from derive.algebra.tidy import factored, is_rational_function, simplest
 from derive.domains.domain import Domain
 from derive.formulas.checks import Agreement, Identity
@@ -96,6 +96,11 @@ class _Differentiation:
             by_bound = _Differentiation({expr.variable: sp.S.One})(expr.args[0])
             return -substitute(self(expr.args[0]) / by_bound, {expr.variable: expr})
         if isinstance(expr, Coefficient) and not self.varies(expr.args[1]):
+            if any(
+                x != expr.variable and x.has(expr.variable) and not x.is_Pow
+                for x in leaves(expr.args[0])
+            ):
+                raise _NoFormula
             return Coefficient(self(expr.args[0]), *expr.args[1:])
         if isinstance(expr, Residues) and expr.variable == BOUND:
             function, place = expr.args

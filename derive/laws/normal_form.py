@@ -5,7 +5,7 @@ from sympy.core.function import AppliedUndef
 
 from derive.algebra.expressions import rewrite, substitute
 from derive.algebra.facts import Facts
-from derive.algebra.implicit import Coefficient, Root, written_out
+from derive.algebra.implicit import Coefficient, Root
 from derive.algebra.polynomials import factors, leaves, normal
 from derive.algebra.ratios import Ratios
 from derive.algebra.tidy import factored
@@ -55,7 +55,7 @@ def with_plain_coefficients(expr: sp.Expr) -> sp.Expr:
             return node
         return Coefficient(normal(in_normal_form(node.args[0])), *node.args[1:])
 
-    return rewrite(written_out(expr, (Coefficient,)), plain) if expr.has(Coefficient) else expr
+    return rewrite(expr, plain) if expr.has(Coefficient) else expr
 
 
 def with_plain_roots(expr: sp.Expr) -> sp.Expr:

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import sympy as sp
 
-from derive.algebra.expressions import functions_in
+from derive.algebra.expressions import BOUND, cases, functions_in
 from derive.algebra.implicit import Coefficient
 from derive.algebra.polynomials import Stuck, leaves, normal, numerator_and_denominator
 from derive.algebra.ratios import Ratio, Ratios
@@ -94,17 +94,29 @@ def taylor_terms(expr: sp.Expr, z: sp.Symbol, at: sp.Expr, count: int, laws: Law
 
 
 class InTransforms(Coefficient):
-    """A coefficient of such a function. An early one can be written out."""
+    """A coefficient of such a function. An early one is written out."""
 
     last_written_out: ClassVar[int] = 4
 
-    def written_out(self) -> sp.Expr:
-        function, index = self.operands
+    @classmethod
+    def eval(cls, function: sp.Expr, index: sp.Expr) -> sp.Expr | None:
+        if not (index.is_Integer and 0 <= index <= cls.last_written_out):
+            return None
         names = sorted({x.name for x in functions_in(function) if not x.name.startswith("P_")})
-        if not (names and index.is_Integer and 0 <= index <= self.last_written_out):
-            return super().written_out()
         laws = tuple(
             Time(x.removesuffix("_star")) if x.endswith("_star") else Size(x) for x in names
         )
-        found = taylor_terms(function, self.variable, 0, int(index) + 1, laws)[-1]
-        return self if found.has(UNNAMED) else with_transforms(found)
+        with suppress(Stuck):
+            found = taylor_terms(function, BOUND, 0, int(index) + 1, laws)[-1]
+            return None if found.has(UNNAMED) else with_transforms(found)
+        return None
+
+
+def with_limits(function: sp.Expr, z: sp.Symbol, laws: Laws) -> sp.Expr:
+    """With its values at 0 and at 1 as cases of their own, where it is 0/0 there."""
+    bottom, places = numerator_and_denominator(function)[1], map(sp.Integer, (0, 1))
+    singular = (x for x in places if taylor_terms(bottom, z, x, 1, laws) == [0])
+    limits = (
+        (with_transforms(taylor_terms(function, z, x, 1, laws)[0]), sp.Eq(z, x)) for x in singular
+    )
+    return cases([*limits, (function, sp.true)])

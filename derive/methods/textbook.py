@@ -43,10 +43,11 @@ def by_moments(expr: sp.Expr, laws: Sequence[Unspecified], loads: tuple[Load, ..
             else without_minus(as_in_a_textbook(expr, loads))
         )
     plain = (x for x in _polynomial_parts(rest) if not rest.atoms(AppliedUndef))
-    return simplest(
-        _by_denominators([*terms, with_transforms(rest - x)]) + sp.expand(x)
+    forms = {
+        x: _by_denominators([*terms, with_transforms(rest - x)]) + sp.expand(x)
         for x in (sp.S.Zero, *plain)
-    )
+    }
+    return forms[min(forms, key=lambda x: sp.count_ops(forms[x]) + 2 * (x == 0))]
 
 
 def _polynomial_parts(quotient: sp.Expr) -> Iterator[sp.Expr]:
@@ -57,7 +58,13 @@ def _polynomial_parts(quotient: sp.Expr) -> Iterator[sp.Expr]:
     symbols = sorted(quotient.free_symbols, key=str)
     for first in symbols:
         (part,), _ = sp.reduced(top, [bottom], first, *(x for x in symbols if x != first))
-        yield part - part.as_coeff_Add()[0]
+        yield sp.Add(
+            *(
+                x
+                for x in sp.Add.make_args(part)
+                if not x.is_number and not x.as_coeff_Mul()[1].is_integer
+            )
+        )
 
 
 def _by_denominators(terms: Sequence[sp.Expr]) -> sp.Expr:

@@ -5,6 +5,7 @@ from functools import cache
 
 import sympy as sp
 from flint import arb, arb_series
+from sympy.core.relational import Relational
 
 from numeric.certain.scalars import ZERO, Number, as_integer, sign
 from numeric.clocks.arrivals import padded, series_of_length
@@ -47,6 +48,9 @@ def taylor_coefficient(
             return _power(of(node.base), value_of(node.exp))
         if isinstance(node, sp.Piecewise):
             for value, condition in node.args:
+                gaps = (x.lhs - x.rhs for x in condition.atoms(Relational) if x.has(variable))
+                if any(sign(value_of(x, {variable: ZERO})) == 0 for x in gaps):
+                    raise OutOfReach("a generating function changes its form at 0")
                 if value_of(condition, {variable: ZERO}):
                     return of(value)
             raise Undefined("none of its cases applies")
@@ -66,7 +70,7 @@ def _power(base: arb_series, exponent: Number) -> arb_series:
     whole = as_integer(exponent)
     if whole is None or whole < 0:
         if sign(padded(base, 1)[0]) == 0:
-            raise Undefined("it divides by zero")
+            raise OutOfReach("a generating function has a divisor that vanishes at 0")
         if whole is None:
             return (base.log() * arb(exponent)).exp()
         base, whole = 1 / base, -whole

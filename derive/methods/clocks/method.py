@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from derive.algebra.expressions import BOUND, cases, indicator, substitute
+from derive.algebra.expressions import BOUND, indicator, substitute
 from derive.algebra.polynomials import Stuck, leaves
 from derive.base.errors import InputError
 from derive.base.timeout import within
@@ -19,7 +19,7 @@ from derive.formulas.quantity import Measure, Quantity, meanings_of
 from derive.formulas.reading import Meanings
 from derive.laws.law import is_certain
 from derive.laws.normal_form import in_normal_form, with_transforms
-from derive.laws.series import InTransforms, taylor_terms
+from derive.laws.series import InTransforms, taylor_terms, with_limits
 from derive.laws.unspecified import UNNAMED
 from derive.methods.clocks.drift import clocked_speeds
 from derive.methods.clocks.falling import Falling
@@ -145,21 +145,23 @@ class EmbeddedLevels(PartialGeneratingFunctions):
     ) -> Quantity:
         found = super()._quantity(symbol, body, of, step, **more)
         # Digits are never taken from a truncation where they would pass for the formula's.
-        stable = (
-            body
-            if found.stable_form is None or not is_certain(found.stable_form)
-            else found.stable_form
-        )
-        with suppress(InputError):
-            terms = [] if of is None else self._terms(of).values()
-            for base in {x for _, own in terms for x in own if x.is_Symbol}:
-                found = replace(found, support=sp.Ne(base, 1))
-                stable = cases(
-                    [(self._total(substitute(of, {base: 1})), sp.Eq(base, 1)), (stable, sp.true)]
-                )
+        if found.stable_form is not None and not is_certain(found.stable_form):
+            found = replace(found, stable_form=None)
         return self.with_finite_moments(
-            replace(found, stable_form=None if stable is body else stable)
+            replace(found, support=sp.And(found.support, *(sp.Ne(x, 1) for x in self._bases(of))))
         )
+
+    def _bases(self, of: sp.Expr | None) -> set[sp.Symbol]:
+        """The symbols that it raises to the power of the level."""
+        terms = () if of is None or self._threshold(of) else self._terms(of).values()
+        return {base for _, own in terms for base in own if base.is_Symbol}
+
+    def _body(self, of: sp.Expr) -> sp.Expr:
+        body = super()._body(of)
+        for base in self._bases(of):
+            with suppress(Stuck):
+                body = with_limits(body, base, self._chain.laws)
+        return body
 
     def _sequence(self, function: sp.Expr, n: sp.Expr) -> tuple[int, sp.Expr]:
         if not _has_transforms(function):

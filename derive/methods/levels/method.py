@@ -308,10 +308,13 @@ class PartialGeneratingFunctions(GeneralMethod):
         )
         return self._quantity(symbol, body, of, step)
 
+    def _body(self, of: sp.Expr) -> sp.Expr:
+        return self._finished(self._total(of))
+
     def mean(self, symbol: sp.Symbol, meaning: str, of: sp.Expr) -> Quantity:
         if threshold := self._threshold(of):
             return self._threshold_mean(symbol, of, threshold.place)
-        body = self._finished(self._total(of))
+        body = self._body(of)
         bases = {
             base for _, terms in self._terms(of).values() for base in terms if not base.is_number
         }

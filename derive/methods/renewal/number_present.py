@@ -53,12 +53,13 @@ class NumberPresent:
         self._stay = (1 - lam * E_S) * H_star(lam - lam * z) * G_star(lam - lam * z)
         self._stieltjes = {H_star: sp.Lambda(s, equations().stieltjes)}
         self._function = with_transforms(in_normal_form(substitute(self._stay, self._stieltjes)))
+        self._with_limit = cases([(sp.S.One, sp.Eq(z, 1)), (self._function, sp.true)])
         self._law = _OfService(substitute(self._function, {z: BOUND}), n)
 
     @cached_property
     def _reading(self) -> Reading:
         meanings = (
-            self._stieltjes | meaning_of(pgf(z), self._function) | meaning_of(P(n), self._law)
+            self._stieltjes | meaning_of(pgf(z), self._with_limit) | meaning_of(P(n), self._law)
         )
         return _Summed(
             lambda: meanings, (Parameter(z, example="1/2"), Parameter(n)), (z < 1) & (z >= -1)
@@ -76,11 +77,10 @@ class NumberPresent:
         )
         return Quantity(
             pgf(z),
-            self._function,
+            self._with_limit,
             steps=(*equations().opening, equations().tail_step, step),
             conditions=(STABLE, _IN_THE_DISC),
-            support=z < 1,
-            stable_form=cases([(sp.S.One, sp.Eq(z, 1)), (self._function, sp.true)]),
+            support=sp.Ne(z, 1),
         )
 
     @cached_property
