@@ -108,7 +108,7 @@ def in_phases(moves, laws):
     """The law of (n, s, phase) below TOP, and the rate of the marked transitions in each."""
 
     def value(text, n, s, size=0):
-        return eval(str(text), {"n": n, "s": s, "X": size})
+        return eval(str(text), {"n": n, "s": s, "X": size})  # noqa: S307
 
     def clock(n, s):
         return next((x["after"] for x in moves if "after" in x and value(x["when"], n, s)), None)

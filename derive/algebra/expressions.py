@@ -57,6 +57,7 @@ class Binder(Computed):
 
     name: str
     places: int
+    needs_form = True
 
     @classmethod
     def binding(cls, body: sp.Expr, variable: sp.Dummy, *others: sp.Expr) -> sp.Expr:
@@ -295,8 +296,10 @@ def unknowns_in(expr: sp.Basic) -> frozenset[Any]:
 @lru_cache(maxsize=4096)
 def needs_form(expr: sp.Basic) -> bool:
     """Whether evaluation must see inside the functions in ``expr``, as a series' tail does."""
-    return expr.has(Binder, sp.Integral) or any(
-        node.limits[0][2] is sp.oo for node in expr.atoms(sp.Sum)
+    return (
+        any(x.needs_form for x in expr.atoms(Binder))
+        or expr.has(sp.Integral)
+        or any(node.limits[0][2] is sp.oo for node in expr.atoms(sp.Sum))
     )
 
 

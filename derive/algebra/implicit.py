@@ -32,6 +32,8 @@ class Root(Binder):
     """Root(f, low, high): where f changes sign between the two, as a function of BOUND."""
 
     name, places = "root", 3
+    # With a function's form in place, an exact 0 would cancel a divisor that is 0 at the root.
+    needs_form = False
 
     def enclose(self, value_of: ValueOf) -> Number:
         equation, low, high = self.operands

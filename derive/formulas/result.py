@@ -105,7 +105,9 @@ class Result:
             if not equations or any(e.right.has(symbol) for e in equations):
                 equations.append(Equation(symbol, self._displayed(quantity)))
         used = unknowns_in(sp.Tuple(*(equation.right for equation in equations)))
-        moments = sorted(used & self.domain.facets, key=name_of)
+        moments = sorted(
+            (x for x in used & self.domain.facets if not x.name.startswith("_")), key=name_of
+        )
         named = self.instance.blueprint.labelled
         equations = [Equation(named(x.left), named(x.right)) for x in equations]
         values = (substitute(self.domain.values[x], {sp.nan: sp.oo}) for x in moments)

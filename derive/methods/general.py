@@ -29,6 +29,7 @@ from derive.methods.cells import cells_of
 from derive.methods.finite_chain.exploration import Search, State, formula_over_states, reached
 from derive.methods.finite_chain.numbers import ChainValue, InPhases, Reached, Stationary
 from derive.methods.given_laws import Laws, in_phases, largest_size, with_sizes
+from derive.methods.levels.geometric_tail import GeometricTail, geometric_ladder
 from derive.methods.levels.ladder import ladder_of, lasting_classes
 from derive.methods.levels.measures import shapes
 from derive.methods.levels.numbers import MOST_STATES_IN_A_BLOCK, MatrixGeometric, block_width
@@ -209,6 +210,9 @@ class GeneralMethod(Method):
             free = of.free_symbols - set(definition.symbols)
             shapes(substitute(of, dict.fromkeys(free, sp.Integer(2)) | self.values), ladder)
 
+    def require_geometric(self) -> None:
+        geometric_ladder(self.definition.at(self._sample))
+
     def in_numbers(
         self, name: str, of: sp.Expr | None, kind: type[Stationary] | None = None
     ) -> sp.Expr:
@@ -217,6 +221,8 @@ class GeneralMethod(Method):
         if kind is None:
             repeats = objection_from(partial(self.require_repeating, of)) is None
             kind = MatrixGeometric if repeats else Truncated if definition.unbounded else Stationary
+            if kind is Truncated and not objection_from(self.require_geometric):
+                kind = GeometricTail
         own = {*definition.symbols, *(batch.law.symbol for batch in definition.batches)}
         extra = () if of is None else of.free_symbols - own
         symbols = tuple(sorted({*definition.parameters, *extra}, key=sp.default_sort_key))
@@ -319,6 +325,8 @@ class GeneralMethod(Method):
         how = {
             MatrixGeometric: "Past a boundary, each level's probabilities are those of the one below "
             "times a matrix, which is enclosed in numbers.",
+            GeometricTail: "Past a boundary the probabilities fall geometrically, by a root that is "
+            "enclosed in numbers. With those levels as one state, the chain is finite.",
             Truncated: "The chain is cut off ever higher, and solved in numbers until the digits settle. They are not certain.",
         }.get(kind, "The balance equations are solved in numbers.")
         start = indicator(sp.And(*(sp.Eq(v.symbol, v.start) for v in self.definition.variables)))

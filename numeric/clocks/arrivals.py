@@ -45,7 +45,7 @@ def arrivals(law: laws.Law, rate: Number, count: int) -> list[arb]:
     >>> [round(float(x), 6) for x in arrivals(laws.Gamma(fmpq(1), fmpq(1)), fmpq(1), 3)]
     [0.5, 0.25, 0.125]
     """
-    return _remembered(law, rate, -(-count // 64) * 64, ctx.prec)[:count]
+    return _remembered(law, rate, count if count == 1 else -(-count // 64) * 64, ctx.prec)[:count]
 
 
 def transform_series(law: laws.Law, s: arb_series, count: int, order: int) -> arb_series:

@@ -41,11 +41,13 @@ class _Embedded:
             for x, out in zip(clocks, outflows, strict=True)
         )
         self._holding = np.array([[arb(x)] for x in holding])
-        cuts = (
+        cuts = [
             {j: x for j, x in row.items() if own is None or clocks[j] != own}
             for row, own in zip(moves, clocks, strict=True)
-        )
-        self._cuts, self._rings = Links(list(cuts), self.size), Links(rings, self.size)
+        ]
+        self._cuts, self._rings = Links(cuts, self.size), Links(rings, self.size)
+        # The states in which a run can start.
+        self.fresh = sorted({j for row in (*cuts, *rings) for j in row})
 
     def from_starts(self, starts: Balls) -> tuple[Balls, Balls]:
         times, rings = starts * self._holding, starts * arb(0)
@@ -67,13 +69,18 @@ class _Embedded:
 
 
 def _reduced(chain: _Embedded) -> Balls:
-    columns = chain.next_starts(np.eye(chain.size, dtype=int).astype(object) * arb(1))
+    fresh, found = chain.fresh, np.full((chain.size, 1), arb(0))
+    columns = chain.next_starts(np.eye(chain.size, dtype=int)[:, fresh].astype(object) * arb(1))[
+        fresh
+    ]
     rows = [
         {j: x for j, x in enumerate(own) if j != i and not x.is_zero()}
         for i, own in enumerate(columns.T)
     ]
-    weights, _ = reduced_weights(rows, plan(rows, np.inf), ONE, reciprocal, arb)
-    return np.array([[arb(x)] for x in weights])
+    found[fresh, 0] = list(
+        map(arb, reduced_weights(rows, plan(rows, np.inf), ONE, reciprocal, arb)[0])
+    )
+    return found
 
 
 def _refined(chain: _Embedded) -> Balls:

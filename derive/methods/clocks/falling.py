@@ -23,7 +23,7 @@ from derive.methods.levels.ladder import Phase
 from derive.methods.states import P
 from derive.notation.display import Equation
 
-_R = sp.Dummy("r", positive=True)
+_R, _MOST_LOW_STATES = sp.Dummy("r", positive=True), 12
 
 
 class Falling:
@@ -39,8 +39,14 @@ class Falling:
     def __init__(self, chain: Folded, roots: Roots) -> None:
         self._chain, self._roots = chain, roots
         ladder, links = chain.ladder, chain.links
-        if chain.batches or any(
-            ladder.height(to) >= ladder.start for x in ladder.boundary for to in links.moves(x)[0]
+        if (
+            chain.batches
+            or len(ladder.boundary) > _MOST_LOW_STATES
+            or any(
+                ladder.height(to) >= ladder.start
+                for x in ladder.boundary
+                for to in links.moves(x)[0]
+            )
         ):
             raise Stuck
         runs = {phase: run_from(High(phase), self._node) for phase in ladder.tail}

@@ -32,7 +32,7 @@ from derive.methods.finite_chain.exploration import (
 )
 from derive.methods.finite_chain.numbers import OrInNumbers
 from derive.methods.general import GeneralMethod, mean_of
-from derive.methods.given_laws import last_distinct_size
+from derive.methods.given_laws import batch_of, last_distinct_size
 from derive.methods.states import P
 from derive.methods.transitions import Batch
 from derive.notation.display import Equation
@@ -57,9 +57,12 @@ class EmbeddedChain(GeneralMethod):
 
     @cached_property
     def _batches(self) -> tuple[Batch, ...]:
+        counts = {
+            x.law: last_distinct_size(self.definition, x.law, 0) for x in self.definition.batches
+        }
         return tuple(
-            Batch.in_symbols(x.law, last_distinct_size(self.definition, x.law, 0))
-            for x in self.definition.batches
+            batch_of(x, self.laws[x], n) if x in self.laws else Batch.in_symbols(x, n)
+            for x, n in counts.items()
         )
 
     @cached_property
@@ -82,7 +85,13 @@ class EmbeddedChain(GeneralMethod):
             with suppress(Stuck, TimeoutError):
                 start = sequence(self.new_name("b"))
                 return within(
-                    _SECONDS, partial(Finite, self._space, start, in_the_law(self._batches))
+                    _SECONDS,
+                    partial(
+                        Finite,
+                        self._space,
+                        start,
+                        in_the_law([x for x in self._batches if x.law not in self.laws]),
+                    ),
                 )
         return None
 

@@ -7,15 +7,16 @@ from typing import Any
 
 import sympy as sp
 
+from derive.algebra.expressions import substitute
 from derive.algebra.polynomials import normal
 from derive.base.errors import InputError
 from derive.domains.parameters import sequence
 from derive.laws.unspecified import Time
 from derive.methods.clocks.listed import Links
-from derive.methods.finite_chain.exploration import State, split_by_clock
-from derive.methods.given_laws import last_distinct_size
+from derive.methods.finite_chain.exploration import State, closed_classes, split_by_clock
+from derive.methods.given_laws import Laws, batch_of, last_distinct_size
 from derive.methods.levels.equations import Equations
-from derive.methods.levels.ladder import Jump, Ladder, Phase, ladder_of, level_of
+from derive.methods.levels.ladder import Jump, Ladder, Phase, ladder_of, lasting_classes, level_of
 from derive.methods.transitions import Batch, Definition
 
 _ANY = sp.Dummy()
@@ -55,6 +56,43 @@ def raised_ladder(definition: Definition) -> Ladder:
     if definition.batches and found.start > start:
         raise InputError(f"a batch is compared with {level} at every level")
     return found
+
+
+def require_one_class(ladder: Ladder, laws: Laws) -> None:
+    """A formula for any batch fails for a given one whose missing sizes would split the chain."""
+    given = (x for x in ladder.definition.batches if x.law in laws)
+    pairs = (
+        zip(
+            x.chances,
+            batch_of(x.law, laws[x.law], len(x.chances)).chances + (0,) * len(x.chances),
+            strict=False,
+        )
+        for x in given
+    )
+    if not (missing := {symbol: 0 for own in pairs for symbol, chance in own if chance == 0}):
+        return
+    lasting_classes(
+        {
+            phase: [x for x in own if substitute(x.rate, missing) != 0]
+            for phase, own in ladder.tail.items()
+        }
+    )
+    top = ladder.start + max(map(ladder.fall, ladder.tail))
+    states = [
+        *ladder.boundary,
+        *(ladder.state(n, x) for n in range(ladder.start, top + 1) for x in ladder.tail),
+    ]
+    places = {state: place for place, state in enumerate(states)}
+    links = [
+        {
+            places[ladder.state(min(ladder.height(to), top), ladder.phase(to))]: rate
+            for to, rate in ladder.row(state).items()
+            if substitute(rate, missing) != 0
+        }
+        for state in states
+    ]
+    if len(closed_classes(links)) > 1:
+        raise InputError("with the sizes that its batch has, it falls into several classes")
 
 
 class Folded:

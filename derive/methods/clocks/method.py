@@ -23,7 +23,7 @@ from derive.laws.series import InTransforms, taylor_terms, with_limits
 from derive.laws.unspecified import UNNAMED
 from derive.methods.clocks.drift import clocked_speeds
 from derive.methods.clocks.falling import Falling
-from derive.methods.clocks.folded import Folded, raised_ladder
+from derive.methods.clocks.folded import Folded, raised_ladder, require_one_class
 from derive.methods.clocks.rising import Rising
 from derive.methods.clocks.roots import Roots, combined
 from derive.methods.clocks.sentences import BALANCE, FOLLOW, RUNS
@@ -69,6 +69,7 @@ class EmbeddedLevels(PartialGeneratingFunctions):
             raise InputError(
                 f"the limits are {MOST_PHASES_IN_FORMULAS} phases and {MOST_LOW_STATES} boundary states"
             )
+        require_one_class(ladder, self.laws)
         return ladder
 
     @cached_property
@@ -107,7 +108,13 @@ class EmbeddedLevels(PartialGeneratingFunctions):
 
     def _finished(self, expr: sp.Expr) -> sp.Expr:
         assert self._attempt is not None
-        return by_moments(self._attempt[1].remainder(expr), self._chain.laws, self.loads)
+        found = by_moments(self._attempt[1].remainder(expr), self._chain.laws, self.loads)
+        self._require_regular(found)
+        return found
+
+    def _require_regular(self, expr: sp.Expr) -> None:
+        if self.laws and self._attempt and self._attempt[1].is_singular(expr):
+            raise InputError("for this law two of its ratios coincide, and the formula is 0/0")
 
     def _chances(self, function: sp.Expr, count: int) -> list[sp.Expr]:
         known = min(count, self._levels_summed + 1) if _has_transforms(function) else count
@@ -138,7 +145,7 @@ class EmbeddedLevels(PartialGeneratingFunctions):
         return total
 
     def _objection_to_total(self, of: sp.Expr) -> Objection:
-        return super()._objection_to_total(of) or objection_from(lambda: self._total(of))
+        return super()._objection_to_total(of) or objection_from(lambda: self._body(of))
 
     def _quantity(
         self, symbol: sp.Expr, body: sp.Expr, of: sp.Expr | None, step: Step, **more: Any
@@ -166,7 +173,8 @@ class EmbeddedLevels(PartialGeneratingFunctions):
     def _sequence(self, function: sp.Expr, n: sp.Expr) -> tuple[int, sp.Expr]:
         if not _has_transforms(function):
             return super()._sequence(function, n)
-        return 0, InTransforms(substitute(with_transforms(function), {z: BOUND}), n)
+        self._require_regular(function := with_transforms(function))
+        return 0, InTransforms(substitute(function, {z: BOUND}), n)
 
     @property
     def measures(self) -> tuple[Measure, ...]:

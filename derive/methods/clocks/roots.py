@@ -15,7 +15,7 @@ from derive.algebra.ratios import Ratio, Ratios, divided, eliminated
 from derive.algebra.tidy import factored
 from derive.domains.domain import Domain
 from derive.equality.points import admissible_points
-from derive.formulas.quantity import Quantity
+from derive.formulas.quantity import Quantity, meanings_of
 from derive.laws.normal_form import in_normal_form, solved_for_a_transform
 from derive.methods.clocks.runs import determinant
 from derive.notation.display import Equation
@@ -85,6 +85,23 @@ class Roots:
 
     def reduced(self, expr: sp.Expr) -> sp.Expr:
         return substitute(sp.S(expr), self._known)
+
+    def is_singular(self, expr: sp.Expr) -> bool:
+        """Whether the given laws put a root just where a divisor vanishes, as 1/2 does with two servers."""
+        meanings = meanings_of(*self.named)
+        divisors = {
+            x.base for x in expr.atoms(sp.Pow) if x.exp.is_negative and x.base.has(*meanings)
+        }
+
+        def vanishes(divisor: sp.Expr, point: Domain) -> bool:
+            calculate = point.calculation(substitute(divisor, meanings))
+            with suppress(NumericError):
+                return settled(lambda: sign(calculate()), most_bits=500) == 0
+            return True
+
+        known = {*meanings, *(p.unknown for p in self._domain.parameters)}
+        plain = (x for x in divisors if x.free_symbols <= known)
+        return any(all(vanishes(x, point) for point in self._points) for x in plain)
 
     def remainder(self, expr: sp.Expr) -> sp.Expr:
         """0 exactly if the roots' equations make it so."""

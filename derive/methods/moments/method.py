@@ -315,7 +315,7 @@ class MomentIdentities(GeneralMethod):
         """That a function is 0 in each cell, and so in every state that the chain reaches."""
         return (
             Identity(
-                normal(over_batches(form, self.definition)) + 1,
+                normal(substitute(over_batches(form, self.definition), self.values)) + 1,
                 sp.S.One,
                 variables=tuple(map(Parameter, self.definition.symbols)),
             )

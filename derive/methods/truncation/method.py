@@ -49,7 +49,9 @@ class MatrixGeometricMethod(Truncation):
 
     @cached_property
     def objection(self) -> Objection:
-        return objection_from(partial(self.require_repeating, None), lambda: self.narrowed)
+        return self.objection_to(None) or objection_from(lambda: self.narrowed)
 
-    def objection_to(self, of: sp.Expr) -> Objection:
+    def objection_to(self, of: sp.Expr | None) -> Objection:
+        if self.definition.clocks and not objection_from(self.require_geometric):
+            return None
         return objection_from(partial(self.require_repeating, of))

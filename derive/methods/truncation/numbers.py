@@ -1,5 +1,6 @@
 """A stationary mean from ever higher truncations. Its error is estimated, and not proved."""
 
+import operator
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -9,19 +10,19 @@ import sympy as sp
 from flint import arb, ctx, fmpq
 
 from derive.algebra.expressions import cases, indicator, substitute
-from derive.base.errors import InputError
+from derive.base.errors import DeriveError, InputError
 from derive.base.progress import report
-from derive.methods.finite_chain.exploration import State
+from derive.methods.finite_chain.exploration import State, reached
 from derive.methods.finite_chain.numbers import Point, Stationary, without_clocks
-from derive.methods.given_laws import laws_at
-from derive.methods.transitions import Definition
+from derive.methods.given_laws import laws_at, with_sizes
+from derive.methods.transitions import Definition, Transition
 from numeric.certain.memo import memo
 from numeric.certain.scalars import Number, is_zero, working_precision
 from numeric.errors import OutOfReach, Undefined
 
 MOST_STATES_TRUNCATED, _MOST_STATES_WITH_CLOCKS, _MOST_STATES_WITH_BATCHES = 100_000, 2_000, 600
 _FIRST_HEIGHT, _GROWTH, _MOST_BITS, _GUARD_BITS = 8, 1.5, 600, 56
-_FAR, _NEGLIGIBLE = 10**6, fmpq(1, 10**6)
+_FAR, _NEGLIGIBLE, _STATES_COMPARED = 10**6, fmpq(1, 10**6), 20_000
 
 
 def truncated(definition: Definition, height: int) -> Definition:
@@ -46,6 +47,35 @@ def truncated(definition: Definition, height: int) -> Definition:
         for move in definition.transitions
     )
     return replace(definition, variables=tuple(variables), transitions=tuple(moves))
+
+
+def _walled(definition: Definition, height: int) -> Definition:
+    """A move past the top of an unbounded variable does not happen."""
+    tops = {i: v.low + height for i, v in enumerate(definition.variables) if v.high is sp.oo}
+
+    def inside(move: Transition) -> Transition:
+        fits = sp.And(*(move.to[i] <= top for i, top in tops.items()))
+        pairs = zip(move.to, definition.symbols, strict=True)
+        return replace(move, to=tuple(cases([(x, fits), (own, sp.true)]) for x, own in pairs))
+
+    moves = tuple(map(inside, definition.transitions))
+    return replace(truncated(definition, height), transitions=moves)
+
+
+def _keeps_to_its_states(definition: Definition, height: int, point: Point) -> bool:
+    """Ending a move at the top may break an invariant, such as parity, and so lead to states that the chain never has."""
+
+    def low_states(finite: Definition) -> set[State]:
+        sized = with_sizes(finite, laws_at(definition, point)[0])
+        tops = [v.low + height // 2 if v.high is sp.oo else v.high for v in definition.variables]
+        return {x for x in reached(sized, _STATES_COMPARED) if all(map(operator.le, x, tops))}
+
+    with suppress(DeriveError):
+        return all(
+            low_states(truncated(definition, x)) <= low_states(_walled(definition, x))
+            for x in (height, height + 1)
+        )
+    return True
 
 
 def _mean(definition: Definition, of: sp.Expr, point: Point) -> Number:
@@ -168,10 +198,16 @@ def _settled(definition: Definition, of: sp.Expr, point: Point) -> tuple[Number,
         if definition.clocks
         else MOST_STATES_TRUNCATED
     )
+    is_capped = _keeps_to_its_states(definition, height, point)
     while size <= most:
-        finite = truncated(definition, height)
+        finite = (truncated if is_capped else _walled)(definition, height)
+        near_the_top = (
+            height
+            if is_capped
+            else height - max(height // 3, _highest_threshold(definition, sp.S.One))
+        )
         values.append(_mean(finite, of, point))
-        if is_zero(edge := _mean(finite, _at_the_edge(definition, height), point)):
+        if is_zero(edge := _mean(finite, _at_the_edge(definition, near_the_top), point)):
             return values[-1], True
         changes = (abs(arb(b).mid() - arb(a).mid()).upper() for a, b in pairwise(values))
         *_, before, change = [arb("inf"), arb("inf"), *changes]
