@@ -10,8 +10,8 @@ from timing import seconds
 
 ROOT = Path(__file__).parent.parent
 CASES = {
-    "examples": ("working-vacations", "n-policy", "priority"),
-    "tests/cases": ("retrial", "disasters", "slotted", "open-network", "closed-network"),
+    "examples": ("working-vacations", "n-policy", "priority", "mg1-vacations"),
+    "tests/cases": ("retrial", "disasters", "slotted", "open-network", "closed-network", "gm1"),
 }
 STAGES = """
 parameters = ["lam", "mu"]

@@ -1,3 +1,4 @@
+import gc
 import shutil
 import subprocess
 from dataclasses import dataclass
@@ -63,3 +64,8 @@ def pdflatex(tmp_path):
         return result.stdout
 
     return compile_document
+
+
+def pytest_sessionfinish():
+    """The last collections would walk all of SymPy's caches, for many seconds."""
+    gc.freeze()

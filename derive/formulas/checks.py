@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import sympy as sp
 
+from derive.algebra.polynomials import normal
 from derive.base.limits import DEFAULT_TIME_LIMIT
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter, listing
@@ -34,6 +35,11 @@ class Identity:
 
     def finding(self, domain: Domain) -> Finding:
         return ("proved", "") if self.left == self.right else _compared(self, self.domain or domain)
+
+
+def is_zero(gap: sp.Expr) -> Identity:
+    """For a rational function of independent unknowns, of which some have no values to try."""
+    return Identity(sp.Integer(int(normal(sp.S(gap)) != 0)), sp.S.Zero)
 
 
 @lru_cache(maxsize=2048)

@@ -63,11 +63,14 @@ def laurent(expr: sp.Expr, z: sp.Symbol, at: sp.Expr, below: int, laws: Laws) ->
     {0: E_S, 1: -E_S2/2}
     """
     sides = numerator_and_denominator(expr)
-    varying = {x for side in sides for x in leaves(side) if x.has(z)}
+    every = {x for side in sides for x in leaves(side)}
     for count in counting(max(below, 1)) if sides[0] != 0 else ():
         if count > below + _DEEPEST_ZERO:
             raise Stuck
-        values = {x: _polynomial(x, z, at, count, laws) for x in varying}
+        # A root has a variable of its own, perhaps of the same name, so nothing inside it may change.
+        values = {
+            x: _polynomial(x, z, at, count, laws) if z in x.free_symbols else x for x in every
+        }
         near = [side.xreplace(values) for side in sides]
         ratios = Ratios(near, first=[_STEP])
         top, bottom = (

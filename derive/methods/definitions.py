@@ -7,6 +7,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from derive.algebra.expressions import Computed, substitute
+from derive.algebra.implicit import Root
 from derive.algebra.tidy import factored, is_rational_function
 from derive.domains.domain import Domain
 from derive.domains.parameters import Parameter
@@ -23,10 +24,16 @@ _SHORT_ENOUGH = 14
 
 def _in_their_parts(body: sp.Expr, parts: Sequence[Quantity]) -> sp.Expr | None:
     """With the measures' formulas in place, but their roots by name, if that is short."""
-    if not parts or any(
-        x.symbol.args or x.stable_form is not None or x.no_value or x.body.has(Computed)
+    has_root = any(isinstance(x.body, Root) for part in parts for x in part.parts)
+    has_more = (
+        x.symbol.args
+        or x.stable_form is not None
+        or x.stable_route
+        or x.no_value
+        or x.body.has(Computed)
         for x in parts
-    ):
+    )
+    if not has_root or any(has_more):
         return None
     whole = substitute(body, {part.symbol: part.body for part in parts})
     return short if sp.count_ops(short := factored(whole)) <= _SHORT_ENOUGH else None

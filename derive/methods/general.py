@@ -17,7 +17,7 @@ from derive.domains.domain import Domain
 from derive.domains.given import Given
 from derive.domains.parameters import Condition, Parameter, positive, sequence
 from derive.equality.points import admissible_points
-from derive.formulas.checks import Agreement, Identity, OutOfTime
+from derive.formulas.checks import Agreement, Identity, OutOfTime, is_zero
 from derive.formulas.derivation import Printed, Step
 from derive.formulas.diagram import MOST_STATES_DRAWN, Diagram
 from derive.formulas.quantity import Measure, Quantity
@@ -293,9 +293,17 @@ class GeneralMethod(Method):
                     gaps[state, tuple(map(int, to))] += chance * rate
             for target, rate in search.moves(state).items():
                 gaps[state, search.states[target]] -= rate
+            if clock := search.clocks.get(state):  # the ring that changes nothing is the rest
+                printed_rings = (
+                    substitute(x[1], here) for x in rules if substitute(x[0], here) == sp.true
+                )
+                gaps[state, ()] = sp.diff(sp.Add(*printed_rings), clock.handle) - 1
         lasts = {x.chances[-1]: 1 - sp.Add(*x.chances[:-1]) for x in definition.batches}
         moved = (substitute(sp.S(gap), lasts) for (a, b), gap in gaps.items() if a != b)
-        return (Identity(sp.expand(gap) + 1, sp.S.One) for gap in moved)
+        return (
+            is_zero(gap) if definition.laws else Identity(sp.expand(gap) + 1, sp.S.One)
+            for gap in moved
+        )
 
     @property
     def states(self) -> sp.Basic:

@@ -1,11 +1,9 @@
 """The law of the number of Poisson events within a random time."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import singledispatch
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 from flint import arb, arb_poly, arb_series, ctx, fmpq
@@ -14,21 +12,9 @@ from numeric.certain.memo import memo
 from numeric.certain.scalars import Number, sign, working_precision
 from numeric.errors import OutOfReach
 from numeric.renewal import laws
+from numeric.transforms.taylor import padded, series_of_length
 
 _MOST_ATOMS_IN_BALLS, _MOST_TERMS_OF_A_MIXTURE = 20_000, 60_000_000
-
-
-@contextmanager
-def series_of_length(length: int) -> Iterator[None]:
-    previous, ctx.cap = ctx.cap, length
-    try:
-        yield
-    finally:
-        ctx.cap = previous
-
-
-def padded(series: Any, count: int) -> list[arb]:
-    return (series.coeffs() + [arb(0)] * count)[:count]
 
 
 @memo(32)

@@ -17,6 +17,7 @@ from numeric.doubles.bounded import ROUNDOFF, UNDERFLOW, Bounded, Floats
 from numeric.doubles.bridge import Tables, lambdified
 from numeric.doubles.vectorized import shared_points
 from numeric.errors import Imprecise, NumericError, OutOfReach, Undefined
+from numeric.transforms.taylor import series_of_length
 
 _HIGHEST_DEGREE = 100_000
 _FEWEST_FOR_A_TABLE = 16
@@ -88,17 +89,15 @@ def _table(top: Any, bottom: Any, length: int) -> Floats:
     """The first coefficients as doubles. The variable is scaled so that they are of one size."""
     last = abs(arb(coefficient(top, bottom, length))).mid()
     scale = (last ** (-arb(1) / length)).mid() if last > 0 else arb(1)
-    previous, ctx.cap = ctx.cap, length
     try:
-        above, below = (
-            arb_series([c * scale**i for i, c in enumerate(p.coeffs()[:length])])
-            for p in (top, bottom)
-        )
-        scaled = (above / below).coeffs()
+        with series_of_length(length):
+            above, below = (
+                arb_series([c * scale**i for i, c in enumerate(p.coeffs()[:length])])
+                for p in (top, bottom)
+            )
+            scaled = (above / below).coeffs()
     except (ValueError, ZeroDivisionError):
         raise Imprecise("a series cannot be divided") from None
-    finally:
-        ctx.cap = previous
     values, factor = np.zeros(length), arb(1)
     for position, value in enumerate(scaled):
         if not (value.rel_accuracy_bits() > 60 or abs(value * factor) < arb(2) ** -1080):

@@ -68,8 +68,9 @@ def _bracket(value: Callable[[arb], arb]) -> tuple[arb, arb]:
         start = start * start
     first, near = sign(value(start)), {1: start, -1: start}
     failure: Exception = Undefined("an equation has no root in its interval")
-    for reach in (2**power for power in range(18)):
-        for direction in list(near):
+    # A root as small as exp(-1e12) is still a ball like any other.
+    for reach in (2**power for power in range(42)):
+        for direction in [x for x in near if x < 0 or reach < 2**18]:
             probe = start * arb(2) ** (direction * reach)
             try:
                 if sign(value(probe)) != first:

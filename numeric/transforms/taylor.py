@@ -1,17 +1,31 @@
 """A Taylor coefficient of a function that is built from arithmetic, exponentials and transforms."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
+from typing import Any
 
 import sympy as sp
-from flint import arb, arb_series
+from flint import arb, arb_series, ctx
 from sympy.core.relational import Relational
 
 from numeric.certain.scalars import ZERO, Number, as_integer, sign
-from numeric.clocks.arrivals import padded, series_of_length
 from numeric.errors import OutOfReach, Undefined
 
 _HIGHEST_INDEX = 20_000
+
+
+@contextmanager
+def series_of_length(length: int) -> Iterator[None]:
+    previous, ctx.cap = ctx.cap, length
+    try:
+        yield
+    finally:
+        ctx.cap = previous
+
+
+def padded(series: Any, count: int) -> list[arb]:
+    return (series.coeffs() + [arb(0)] * count)[:count]
 
 
 def taylor_coefficient(

@@ -25,7 +25,7 @@ def test_a_refused_formula_gives_the_reason_of_each_method(run, tmp_path):
     text = f'parameters = ["a"]\nstate = {{j = "0..1", i = "0..inf"}}\ntransition = [{moves}]'
     (path := tmp_path / "model.toml").write_text(text)
     refusal = run("solve", path, "-m", "mean(i)").err
-    assert all(method.name in refusal for method in choice.METHODS[:-1])
+    assert all(x.name in refusal for x in choice.METHODS[:-1] if False in x.with_laws)
     assert "other variable j" in refusal and "i is unbounded" in refusal
 
 

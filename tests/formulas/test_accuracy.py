@@ -84,7 +84,16 @@ def general_service(draw):
     mu = draw.magnitude(-6, 6)
     lam = mu * draw.choice([draw.stable_load(), draw.stable_load(), draw.uniform(0.5, 2)])
     times = {name: draw.magnitude(-6, 1.5) / mu for name in ("x", "K")}
-    return {"lam": lam, "mu": mu, "u": mu * draw.magnitude(0.5, 4), **times}
+    return {"lam": lam, "mu": mu, "u": mu * draw.magnitude(0.5, 4), **times, **number_present(draw)}
+
+
+def number_present(draw):
+    return {"n": draw.randint(0, 30), "z": draw.uniform(0.1, 1)}
+
+
+def general_arrivals(draw):
+    lam = draw.magnitude(-6, 6)
+    return {"lam": lam, "mu": lam / draw.stable_load(-3), **number_present(draw)}
 
 
 def slotted(draw, rate=None):
@@ -122,6 +131,7 @@ CASES = [
     ("M/G/1", {"service": "erlang(2, 2*mu)"}, general_service),
     ("M/G/1", {"service": "erlang(4, 4*mu)"}, general_service),
     ("M/G/1", {"service": "deterministic(1/mu)"}, general_service),
+    ("G/M/1", {"A": "deterministic(1/lam)"}, general_arrivals),
     ("impatient-mg1", {"service": "exponential(mu)"}, general_service),
     ("impatient-mg1", {"service": "erlang(3, 3*mu)"}, general_service),
     ("d-policy", {"arrivals": "[1 - a, a]", "service": "geometric(p)", "threshold": 2}, slotted),

@@ -41,6 +41,8 @@ MODELS = {
     "a chain of any size": lambda: derive.model(EXAMPLES / "tandem.toml"),
     "levels and phases": lambda: derive.model(EXAMPLES / "working-vacations.toml"),
     "linear rates": lambda: derive.model(RING.with_name("retrial.toml")),
+    "clocks": lambda: derive.model(EXAMPLES / "mg1-vacations.toml"),
+    "a finite chain with a clock": lambda: derive.model(RING.with_name("mg1k.toml"), K=2),
     "moments": lambda: derive.model(EXAMPLES / "n-policy.toml"),
 }
 
@@ -53,6 +55,7 @@ OWN_MEASURES = {
     "H over poles": ("H", "dH", "Wq_tail"),
     "H with a delay": ("H",),
     "a chain of any size": ("L",),
+    "clocks": ("L", "P"),
     "patience, exponential": ("F", "E_B"),
     "patience, uniform": ("F", "P_loss"),
     "one phase": ("L", "W", "P", "pgf_dep", "E_idle", "G"),

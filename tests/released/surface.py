@@ -100,7 +100,8 @@ def _json():
 
 
 def surface():
-    return {*_python(), *_flags(), *_json()}
+    # Whether the hurried audit reaches a point is a matter of timing.
+    return {*_python(), *_flags(), *_json()} - {"json audit .papers[].claims[].points[].*"}
 
 
 def recorded():

@@ -13,14 +13,13 @@ from derive.base.errors import DomainError, InputError
 from derive.base.timeout import within
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, sequence
-from derive.formulas.checks import Identity
+from derive.formulas.checks import Identity, is_zero
 from derive.formulas.derivation import Printed, Step
 from derive.formulas.quantity import Quantity
 from derive.formulas.reading import Meanings, meaning_of
 from derive.laws.normal_form import with_transforms
 from derive.methods.clocks.drift import in_the_law
 from derive.methods.clocks.listed import Finite, linear, transposed
-from derive.methods.clocks.roots import combined
 from derive.methods.clocks.sentences import BALANCE, FOLLOW, RUNS
 from derive.methods.finite_chain.exploration import (
     State,
@@ -142,7 +141,7 @@ class EmbeddedChain(GeneralMethod):
             for x in solved.runs
         )
 
-        def follow(_: Printed) -> Iterator[Identity]:
+        def follow(runs: Printed, balance: Printed) -> Iterator[Identity]:
             plain = self.definition.unlabelled
             chances = {x: P(*x) for x in states} | {
                 x: plain(own.right) for x, own in zip(clocked, runs, strict=True)
@@ -155,15 +154,21 @@ class EmbeddedChain(GeneralMethod):
             }
             return links.follows({x: links.unknown(x) for x in solved.runs}, chances, gaps, values)
 
-        def hold(_: Printed) -> Iterator[Identity]:
-            for equation in (*runs, *balance, total):
+        def hold(printed: Printed) -> Iterator[Identity]:
+            for equation in (*runs, *balance, *printed):
                 gap = substitute(
                     self.definition.unlabelled(equation.left - equation.right), self._meanings()
                 )
-                yield Identity(combined([(1, gap)]) + 1, sp.S.One)
+                yield is_zero(gap)
 
         (total,) = self.shown([Equation(sp.Add(*(P(*x) for x in states)), sp.S.One)])
-        first = Step(RUNS.format(links.start.name), runs, self.narrowed, follow, FOLLOW)
+        first = Step(
+            RUNS.format(links.start.name),
+            runs,
+            self.narrowed,
+            partial(follow, balance=balance),
+            FOLLOW,
+        )
         return (
             self.rules_step,
             *[first] * bool(runs),
@@ -171,7 +176,7 @@ class EmbeddedChain(GeneralMethod):
                 BALANCE,
                 balance,
                 self.narrowed,
-                lambda _: [first],
+                partial(follow, runs),
                 "each follows from the transitions",
             ),
             Step(
@@ -206,7 +211,9 @@ class EmbeddedChain(GeneralMethod):
             self.shown([*equations, Equation(symbol, body)]),
             self.narrowed,
             checked_by="it equals the defining sum",
-            _reading=self.reading(lambda: meaning_of(symbol, body), self._total),
+            _reading=self.reading(
+                lambda: {**self._meanings(), **meaning_of(symbol, body)}, self._total
+            ),
         )
         # With two of its rates equal, the formula is 0/0.
         numbers = OrInNumbers(body, self.in_numbers(symbol.name, of))

@@ -10,7 +10,7 @@ import sympy as sp
 from derive.algebra.expressions import substitute
 from derive.algebra.polynomials import Stuck, normal
 from derive.algebra.tidy import factored
-from derive.formulas.checks import Identity
+from derive.formulas.checks import Identity, is_zero
 from derive.laws.unspecified import Time
 from derive.methods.clocks.roots import combined, null_vector
 from derive.methods.clocks.runs import Node, Run, Weights, run_from
@@ -79,7 +79,7 @@ class Links:
                 kept[state] - from_afar(state, True) - starts.get(state, 0),
                 surplus[state] - from_afar(state, False) - gap,
             ):
-                yield Identity(normal(substitute(sp.S(own), values)) + 1, sp.S.One)
+                yield is_zero(substitute(sp.S(own), values))
 
 
 def linear(terms: Mapping[Any, sp.Expr]) -> sp.Expr:

@@ -1,6 +1,6 @@
 """When the embedded chain gives formulas for a user's chain, and the results with their steps."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
@@ -13,7 +13,7 @@ from derive.algebra.polynomials import Stuck, leaves
 from derive.base.errors import InputError
 from derive.base.timeout import within
 from derive.domains.parameters import Parameter, sequence
-from derive.formulas.checks import Identity
+from derive.formulas.checks import Identity, is_zero
 from derive.formulas.derivation import Printed, Step
 from derive.formulas.quantity import Measure, Quantity, meanings_of
 from derive.formulas.reading import Meanings
@@ -194,17 +194,21 @@ class EmbeddedLevels(PartialGeneratingFunctions):
         named = (self._solver.unknowns | functions).items()
         return meanings_of(*self._parts) | {name: self._expanded(x) for name, x in named}
 
-    def _hold(self, *equations: Equation) -> Iterator[Identity]:
-        """With the printed functions in place, and by the roots' equations."""
+    def _hold(self, earlier: Sequence[Equation], printed: Printed) -> Iterator[Identity]:
+        """The earlier equations, with the printed functions in place, and by the roots' equations."""
         assert self._attempt is not None
-        *solved, _ = self._solved_step_equations
+        (*solved, total), ladder = printed, self._ladder
         known = {G: sp.Lambda(z, self._functions[x]) for x, G in self._equations.G.items()}
-        known |= {x.left.func: sp.Lambda(z, substitute(x.right, dict(self.loads))) for x in solved}
-        at_one = {G(1): self._moments(own.expr, sp.S.One, 1)[0] for G, own in known.items()}
-        for equation in equations:
-            gap = self.definition.unlabelled(equation.left - equation.right)
-            gap = substitute(gap, self._solver.unknowns | at_one | known)
-            yield Identity(self._attempt[1].remainder(gap) + 1, sp.S.One)
+        known |= {x.left.func: sp.Lambda(z, x.right) for x in solved}
+        values = {G(1): self._moments(own.expr, sp.S.One, 1)[0] for G, own in known.items()}
+        for equation in (*earlier, total):
+            sides = self.definition.unlabelled(sp.Tuple(equation.left, equation.right))
+            left, right = substitute(sides, {ladder.level: ladder.start + 1})
+            if left.func == P and left not in self._solver.unknowns:
+                function = known[self._equations.G[ladder.phase(left.args)]].expr
+                left = self._chances(function, int(ladder.height(left.args)) + 1)[-1]
+            gap = substitute(left - right, self._solver.unknowns | values | known)
+            yield is_zero(self._attempt[1].remainder(gap))
 
     @cached_property
     def _solved_step_equations(self) -> list[Equation]:
@@ -227,7 +231,7 @@ class EmbeddedLevels(PartialGeneratingFunctions):
         )
         runs, balance = self.shown(solver.run_equations), self.shown(solver.balance_equations)
 
-        def follow(_: Printed) -> Iterator[Identity]:
+        def follow(runs: Printed, balance: Printed) -> Iterator[Identity]:
             plain = self.definition.unlabelled
             return solver.follow(
                 *(
@@ -236,12 +240,18 @@ class EmbeddedLevels(PartialGeneratingFunctions):
                 )
             )
 
+        start = self._chain.links.start
         first = Step(
-            f"{RUNS.format(self._chain.links.start.name)} {form}", runs, domain, follow, FOLLOW
+            f"{RUNS.format(start.name)} {form}",
+            runs,
+            domain,
+            partial(follow, balance=balance),
+            FOLLOW,
         )
         second = Step(
-            BALANCE, balance, domain, lambda _: [first], "each follows from the transitions"
+            BALANCE, balance, domain, partial(follow, runs), "each follows from the transitions"
         )
+        earlier = [*(x for x in runs if x.left.func != start), *balance]
         roots = self._attempt[1]
         rooted = Step(
             "The determinant of these equations has a real root in the unit disc.",
@@ -254,7 +264,7 @@ class EmbeddedLevels(PartialGeneratingFunctions):
             f"{solver.how} {sums * (not is_rising)}".strip(),
             tuple(self._solved_step_equations),
             domain,
-            lambda printed: self._hold(*(runs if is_rising else ()), *balance, printed[-1]),
+            partial(self._hold, earlier),
             "they satisfy the equations above",
         )
         return (

@@ -11,7 +11,7 @@ from derive.algebra.expressions import substitute
 from derive.algebra.polynomials import Stuck, factors
 from derive.algebra.ratios import Ratios
 from derive.domains.parameters import sequence
-from derive.formulas.checks import Identity
+from derive.formulas.checks import Identity, is_zero
 from derive.formulas.derivation import Printed
 from derive.laws.series import laurent, taylor_terms
 from derive.methods.clocks.drift import in_the_law
@@ -51,8 +51,8 @@ class Rising:
 
     >>> import derive
     >>> moves = [{"rate": "lam", "to": {"n": "n + 1"}}, {"when": "n > 0", "after": "S", "to": {"n": "n - 1"}}]
-    >>> derive.MarkovChain({"n": "0..inf"}, moves, ["lam"], laws=["S"])["prob(n == 1)"].expr
-    (1 - E_S*lam)*(1 - S_star(lam))/S_star(lam)
+    >>> derive.MarkovChain({"n": "0..inf"}, moves, ["lam"], laws=["S"])["P(1)"]
+    P(1) = (1 - S_star(lam))*(1 - lam*E_S)/S_star(lam)
     """
 
     how = (
@@ -333,7 +333,7 @@ class Rising:
                 for x in starts
                 if self._key(x) == High(phase)
             }
-            yield from (Identity(x + 1, sp.S.One) for x in found.values())
+            yield from map(is_zero, found.values())
 
         def from_afar(state: State, stays: bool) -> sp.Expr:
             rates = {

@@ -21,7 +21,7 @@ from derive.base.errors import InputError
 from derive.base.timeout import within
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter, measure
-from derive.formulas.checks import Agreement, Identity
+from derive.formulas.checks import Agreement, Identity, is_zero
 from derive.formulas.derivation import Printed, Step
 from derive.formulas.quantity import Quantity, meanings_of, parts_of
 from derive.formulas.reading import Check, Meanings, certain, few_points, meaning_of
@@ -226,7 +226,8 @@ class PartialGeneratingFunctions(GeneralMethod):
                 *heights,
             ):
                 value = substitute(in_phase(of, ladder, phase), {ladder.level: n, **self.values})
-                yield Identity(normal(self._sum(of, {phase: z**n}) - value) + 1, sp.S.One)
+                gap = normal(self._sum(of, {phase: z**n}) - value)
+                yield is_zero(gap) if self.definition.laws else Identity(gap + 1, sp.S.One)
 
     def objection_to(self, of: sp.Expr) -> Objection:
         if threshold := self._threshold(of):

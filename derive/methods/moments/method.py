@@ -15,7 +15,7 @@ from derive.base.errors import DomainError, InputError
 from derive.base.timeout import within
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter
-from derive.formulas.checks import Identity
+from derive.formulas.checks import Identity, is_zero
 from derive.formulas.derivation import Printed, Step
 from derive.formulas.quantity import Quantity, meanings_of, parts_of
 from derive.formulas.reading import Reading
@@ -313,14 +313,14 @@ class MomentIdentities(GeneralMethod):
 
     def _on_cells(self, cells: Cells, gap: sp.Expr) -> Iterator[Identity]:
         """That a function is 0 in each cell, and so in every state that the chain reaches."""
+        forms = (form for cell in cells.cells for form in cells.forms(gap, cell))
+        gaps = (substitute(over_batches(x, self.definition), self.values) for x in forms)
+        state = tuple(map(Parameter, self.definition.symbols))
         return (
-            Identity(
-                normal(substitute(over_batches(form, self.definition), self.values)) + 1,
-                sp.S.One,
-                variables=tuple(map(Parameter, self.definition.symbols)),
-            )
-            for cell in cells.cells
-            for form in cells.forms(gap, cell)
+            is_zero(x)
+            if self.definition.laws
+            else Identity(normal(x) + 1, sp.S.One, variables=state)
+            for x in gaps
         )
 
     @cached_property
