@@ -26,12 +26,7 @@ def _in_their_parts(body: sp.Expr, parts: Sequence[Quantity]) -> sp.Expr | None:
     """With the measures' formulas in place, but their roots by name, if that is short."""
     has_root = any(isinstance(x.body, Root) for part in parts for x in part.parts)
     has_more = (
-        x.symbol.args
-        or x.stable_form is not None
-        or x.stable_route
-        or x.no_value
-        or x.body.has(Computed)
-        for x in parts
+        x.symbol.args or x.stable_route or x.no_value or x.body.has(Computed) for x in parts
     )
     if not has_root or any(has_more):
         return None
@@ -63,9 +58,10 @@ def defined(
         may_shorten = shorten and parts and not any(part.no_value for part in parts)
         short = factored(whole) if may_shorten and is_rational_function(whole) else None
         is_short = short is not None and sp.count_ops(short) <= _SHORT_ENOUGH
-        result, used = (short, ()) if is_short else (shaped, parts)
+        result, used, stable = (short, (), None) if is_short else (shaped, parts, None)
         if shorten and not is_short and (named := _in_their_parts(shaped, parts)) is not None:
             result, used, is_short = named, tuple(x for part in parts for x in part.parts), True
+            stable = substitute(shaped, {part.symbol: part.computable for part in parts})
             short = substitute(named, {x.symbol: x.expanded for x in used})
         needs = tuple(c for part in parts for c in part.conditions)
         reading = Reading(
@@ -87,6 +83,7 @@ def defined(
             (*(s for part in parts for s in part.all_steps), step),
             support=sp.And(*(part.support for part in parts)),
             conditions=needs,
+            stable_form=stable,
             no_value=next((f"in {x.symbol}, {x.no_value}" for x in parts if x.no_value), ""),
         )
 

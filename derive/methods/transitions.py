@@ -187,7 +187,7 @@ class Definition:
         def rule(node: sp.Basic) -> sp.Basic:
             if isinstance(node, sp.Eq | sp.Ne) and node.lhs in named:
                 return node.func(node.lhs, by_name(named[node.lhs], node.rhs), evaluate=False)
-            if isinstance(node, AppliedUndef) and node.name in ("P", "rate"):
+            if isinstance(node, AppliedUndef) and node.name.rstrip("x") in ("P", "rate", "b"):
                 return node.func(*map(by_name, self.variables, node.args))
             return node
 

@@ -28,7 +28,6 @@ _CUSTOMARY = {
     "death_rate": "\\mu",
     "dH": "H'",
     "H_inf": "H(\\infty)",
-    "dG_star": "{G^*}'",
     "Wq_tail": "q",
     "prob": "\\Pr",
     "uppergamma": "\\Gamma",
@@ -56,6 +55,11 @@ def _word(word: str) -> str:
 
 
 class _Latex(Printer):
+    def text(self, expr: sp.Basic) -> str:
+        if expr.is_Symbol and expr.is_positive and expr.name in ("E_X", "E_X2"):  # those of a batch
+            return "E(X)" if expr.name == "E_X" else "E(X^2)"
+        return super().text(expr)
+
     def name(self, name: str) -> str:
         if name in _CUSTOMARY:
             return _CUSTOMARY[name]
@@ -73,6 +77,9 @@ class _Latex(Printer):
                 if "^" in self.name(slope[1])
                 else self.name(slope[1]) + primes
             )
+        if transform := re.fullmatch(r"d([2-9]?)([A-Z]\w*)_star", name):
+            order = f"^{{({transform[1]})}}" if transform[1] else "'"
+            return self.name(f"{transform[2]}_star") + order
         if name.endswith("_bar"):
             return f"\\overline{{{self.name(name.removesuffix('_bar'))}}}"
         if name.endswith("_star"):

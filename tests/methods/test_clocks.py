@@ -359,3 +359,16 @@ def test_a_truncation_keeps_to_the_states_of_its_chain():
     assert close(
         derive.MarkovChain(LEVEL, pairs)["mean(1/(n + 1))"].evaluate(), "0.760345996300946", 14
     )
+
+
+@pytest.mark.parametrize("slope", [r"S^{*\prime}", "S^*{}'", "S^{*(1)}", "{S^*}'"])
+def test_a_transforms_derivative_is_read_from_latex(slope):
+    claim = (
+        rf"\frac{{S^*(\lambda)^2}}{{S^*(\lambda)^2 + \lambda E[S] (1 + \lambda {slope}(\lambda))}}"
+    )
+    assert derive.check(case("mg1k", K=3)["P(0)"], claim).verdict == "proved"
+
+
+def test_printed_latex_is_read_back():
+    for formula in (case("mg1k", K=4)["P(0)"], chain([move("lam", n="n + X"), SERVICE])["L"]):
+        assert derive.check(formula, formula.latex().partition("=")[2]).verdict == "proved"

@@ -53,10 +53,15 @@ class Falling:
         self._kernel = {phase: self._change(phase, run) for phase, run in runs.items()}
         matrix = [[row.get(to, sp.S.Zero) for to in ladder.tail] for row in self._kernel.values()]
         self._listed = chain.states(below=chain.regular_from + 1)
+        fresh = {
+            to for x in chain.states(below=self._top) for own in links.moves(x)[1:] for to in own
+        }
+        self._starting = [x for x in self._listed if x in fresh or ladder.height(x) >= ladder.start]
         # By the unknown: its ratio, or 0 for a low state; its fresh starts; and its run.
         self._terms: dict[sp.Expr, tuple[sp.Expr, Weights, Run]] = {
             links.unknown(x): (sp.S.Zero, {x: sp.S.One}, run_from(x, links.node))
             for x in ladder.boundary
+            if x in fresh
         }
         for _, root in roots.of(matrix, _R, "r"):
             name = measure(chain.new_name(root.name.replace("r", "C")))
@@ -201,7 +206,9 @@ class Falling:
 
     @property
     def balance_equations(self) -> list[Equation]:
-        return [Equation(linear(self._outflows[x]), linear(self._inflows[x])) for x in self._listed]
+        return [
+            Equation(linear(self._outflows[x]), linear(self._inflows[x])) for x in self._starting
+        ]
 
     def follow(self, runs: Printed, balance: Printed) -> Iterator[Identity]:
         """For any value of the roots."""
@@ -219,8 +226,10 @@ class Falling:
             return symbol
 
         times = {x: printed(P(*x)) for x in chain.states(below=self._top)}
-        starts = {x: printed(links.unknown(x)) for x in self._listed}
-        gaps = {x: own.left - own.right for x, own in zip(self._listed, balance, strict=True)}
+        starts = {x: printed(links.unknown(x)) for x in self._starting}
+        gaps = dict.fromkeys(self._listed, sp.S.Zero) | {
+            x: own.left - own.right for x, own in zip(self._starting, balance, strict=True)
+        }
 
         def from_afar(state: State, stays: bool) -> sp.Expr:
             tops = {phase: printed(P(*ladder.state(self._top, phase))) for phase in ladder.tail}

@@ -40,8 +40,18 @@ def batch_shifts(definition: Definition) -> list[int]:
     return shifts
 
 
+def _falls_within_a_run(ladder: Ladder) -> bool:
+    clocks = {phase: ladder.clock(ladder.state(ladder.start, phase)) for phase in ladder.tail}
+    return any(
+        jump.step < 0 and clocks[jump.phase] == clock and not jump.rate.has(clock.handle)
+        for phase, clock in clocks.items()
+        if clock
+        for jump in ladder.tail[phase]
+    )
+
+
 def raised_ladder(definition: Definition) -> Ladder:
-    """No step from a high level lands where the rules differ; and past its listed sizes, a batch ends high."""
+    """Past its listed sizes a batch ends high. For the M/G/1 type, no step from a high level lands where the rules differ."""
     level, shifts = level_of(definition), [0, *batch_shifts(definition)]
 
     def with_sizes(count: Callable[[Batch], int], at_least: int) -> Ladder:
@@ -49,7 +59,7 @@ def raised_ladder(definition: Definition) -> Ladder:
         return ladder_of(replace(definition, batches=batches), at_least)
 
     first = with_sizes(lambda _: max(shifts) + 2, 1)
-    start = first.start + max(map(first.fall, first.tail))
+    start = first.start + max(map(first.fall, first.tail)) * (not _falls_within_a_run(first))
     if not definition.batches:
         start = max([start, *(first.height(to) for x in first.boundary for to in first.row(x))])
     found = with_sizes(lambda x: max(shifts) + last_distinct_size(definition, x.law, start), start)

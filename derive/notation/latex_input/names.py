@@ -25,6 +25,10 @@ _SUBSCRIPT = re.compile(
 )
 _STAR = re.compile(r"\s*\^\s*(?:\*|\\ast\b|\\star\b|\{\s*(?:\*|\\ast|\\star)\s*\})")
 _PRIME = re.compile(r"\s*'|\s*\^\s*(?:\\prime|\{\s*\\prime\s*\})")
+_PRIMES = r"((?:\s*(?:'|\\prime(?![A-Za-z])))+|\s*\([1-9]\))"
+# A transform's derivative, as in S^{*\prime\prime}, S^{*(2)}, S^*{}' or S^*{}^{(2)}.
+_STAR_AND_ORDER = re.compile(rf"\s*\^\s*\{{\s*(?:\*|\\ast|\\star){_PRIMES}\s*\}}")
+_ORDER = re.compile(rf"\s*(?:\{{\}})?(?:(\s*'(?:\s*')*)|\s*\^\s*\{{{_PRIMES}\s*\}})")
 _MOMENT = re.compile(
     r"\s*(?:\\left)?[(\[]\s*([A-Za-z](?:_\{?\w\}?)?|\\infty)\s*(?:\^\{?(\d)\}?)?\s*(?:\\right)?[)\]]"
 )
@@ -200,6 +204,10 @@ class Vocabulary:
     def _marked(
         self, head: str, star: re.Match[str] | None, text: str, start: int, end: int
     ) -> Match:
+        if order := _ORDER.match(text, star.end()) if star else _STAR_AND_ORDER.match(text, end):
+            marks = order[order.lastindex or 1].replace("\\prime", "'")
+            count = marks.count("'") or int(marks.strip().strip("()"))
+            return self._known(f"d{count if count > 1 else ''}{head}_star", start, order.end())
         head, end = (f"{head}_star", star.end()) if star else (head, end)
         if prime := _PRIME.match(text, end):
             head, end = f"d{head}", prime.end()
