@@ -25,7 +25,7 @@ def _key(value: Any) -> Any:
         return "ball", value.mid().man_exp(), value.rad().man_exp()
     if isinstance(value, arb_poly | fmpq_poly):
         return tuple(map(_key, value.coeffs()))
-    if is_dataclass(value):
+    if is_dataclass(value) and type(value).__eq__ is not object.__eq__:
         return type(value), *(_key(getattr(value, field.name)) for field in fields(value))
     return tuple(map(_key, value)) if isinstance(value, tuple) else value
 

@@ -170,15 +170,25 @@ class Series:
         if is_zero(weight) and tail.bound(sp.S.One, parts.down) is not None:
             return arb(0)
         ratio = tail.bound(parts.up, parts.down)
+        bessels, direct = parts.bessels(self._index)
+        for y, order in bessels:
+            # From the order v on, such a factor is at most exp(|y|/(v + 1))/v!.
+            above = arb(self._at(order, position) + 1)
+            if ratio is None or not above > 1:
+                return None
+            ratio, weight = (
+                ratio / above,
+                weight * (abs(self._at(y, 0)) / above).exp() * above.rgamma(),
+            )
         for degree in range(0, 13, 2):
             # With |direct(k)| <= size * k^degree, the terms fall by at most this ratio.
-            size = tail.bound(parts.direct, self._index**degree) if position > 0 else None
+            size = tail.bound(direct, self._index**degree) if position > 0 else None
             if ratio is not None and size is not None:
                 ratio *= (1 + arb(1) / position) ** degree
                 if ratio < 1:
                     return abs(weight) * size * position**degree / (1 - ratio)
                 break
-        if weight != 0 and self._diverges(parts, tail, position):
+        if weight != 0 and not bessels and self._diverges(parts, tail, position):
             raise Undefined("a series does not converge")
         if done > _PATIENCE_WITHOUT_BOUND and not self._ratio_falls_in_time(parts, position):
             raise OutOfReach(f"a series is not seen to converge within {MOST_TERMS:,} terms")

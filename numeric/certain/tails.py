@@ -51,6 +51,7 @@ class Tail:
     def bound(self, top: sp.Expr, bottom: sp.Expr = sp.S.One) -> arb | None:
         """A bound on |top/bottom| that also shows ``bottom`` never vanishes; None if none is found."""
         numerator, denominator, bound = arb_poly([1]), arb_poly([1]), arb(1)
+        top, bottom = self._settled(top), self._settled(bottom)
         for base, exponent in (*_factors(top, 1), *_factors(bottom, -1)):
             polynomial = self._shifted(base) if exponent.is_Integer else None
             if polynomial is None:
@@ -64,6 +65,19 @@ class Tail:
                 denominator *= polynomial ** int(-exponent)
         rational = _rational_bound(numerator.coeffs(), denominator.coeffs())
         return None if rational is None else bound * rational
+
+    def _settled(self, expr: sp.Expr) -> sp.Expr:
+        """With each min or max of two polynomials that cross no more as one of them."""
+        chosen = {}
+        for node in (x for x in expr.atoms(sp.Min, sp.Max) if len(x.args) == 2):
+            if (
+                node.free_symbols <= expr.free_symbols
+                and (gap := self._shifted(node.args[0] - node.args[1])) is not None
+            ):
+                for place, direction in enumerate((1, -1) if isinstance(node, sp.Max) else (-1, 1)):
+                    if all(direction * x >= 0 for x in gap.coeffs()):
+                        chosen[node] = node.args[place]
+        return expr.xreplace(chosen)
 
     def _shifted(self, expr: sp.Expr) -> arb_poly | None:
         found = coefficients(expr, self._index)

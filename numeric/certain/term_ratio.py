@@ -21,6 +21,29 @@ class TermParts:
     up: sp.Expr
     down: sp.Expr
 
+    def bessels(self, index: sp.Symbol) -> tuple[list[tuple[sp.Expr, sp.Expr]], sp.Expr]:
+        """Each factor of ``direct`` that is a Bessel series of rising order, as its y and that order; and the others."""
+        found = {
+            x: own
+            for x in sp.Mul.make_args(self.direct)
+            if (own := bessel_series(x)) and not sp.Tuple(own[0], own[1] - index).has(index)
+        }
+        others = [x for x in sp.Mul.make_args(self.direct) if x not in found]
+        return list(found.values()), unevaluated_product(others)
+
+
+def bessel_series(node: sp.Basic) -> tuple[sp.Expr, sp.Expr] | None:
+    """The y and the v of the sum of y^k/(k! (k + v)!), if it is that."""
+    if not isinstance(node, sp.Sum) or node.limits[0][1:] != (0, sp.oo):
+        return None
+    k = node.limits[0][0]
+    for order in (x.args[0] - k for x in node.function.atoms(sp.factorial)):
+        powers = sp.Mul.make_args(node.function * sp.factorial(k) * sp.factorial(k + order))
+        slopes = [(base, exponent / k) for base, exponent in (x.as_base_exp() for x in powers)]
+        if not sp.Tuple(order, *slopes).has(k) and all(x.is_Integer for _, x in slopes):
+            return sp.Mul(*(base**x for base, x in slopes)), order
+    return None
+
 
 def split_term(term: sp.Expr, index: sp.Symbol) -> TermParts:
     constant, stepped, direct, ups, downs = [], [], [], [], []

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from numeric.errors import OutOfReach
-from numeric.simulation.engine import Record, Statistic, mean, ratio, variance
+from numeric.simulation.engine import Record, Statistic, Tally, mean, ratio, variance
 
 _HIGHEST_STATE = 2**25
 # The key of the statistic that takes any function of a state with several variables.
@@ -74,3 +74,14 @@ def of_number(servers: float) -> dict[str, Callable[..., Statistic]]:
         "Wq": lambda: ratio(lambda r: waiting(r) * r.time, entered),
         "lam_eff": lambda: ratio(entered, time),
     }
+
+
+def of_times(wait: Tally, stay: Tally, weight: Tally) -> dict[str, Callable[..., Statistic]]:
+    def law(name: str, of: Tally) -> dict[str, Callable[..., Statistic]]:
+        return {
+            f"{name}_tail": lambda x: mean(lambda r: of(r) > x, weight),
+            f"{name}_star": lambda s: mean(lambda r: np.exp(-s * of(r)), weight),
+            f"Var_{name}": lambda: variance(of, weight),
+        }
+
+    return law("Wq", wait) | law("W", stay)

@@ -70,7 +70,7 @@ class ListedChain:
             self._rates.enter(position, moves.rates or {position: float(moves.clock < 0)})
             self._rings.enter(position, moves.rings)
 
-    def _at(self, home: int, lanes: int, chance: np.random.Generator) -> State:
+    def at(self, home: int, lanes: int, chance: np.random.Generator) -> State:
         state = State(
             present=np.full(lanes, home), home=np.full(lanes, home), left=np.full(lanes, np.inf)
         )
@@ -86,12 +86,12 @@ class ListedChain:
 
     def start(self, lanes: int, chance: np.random.Generator) -> State:
         """In the state where a pilot run most often starts afresh."""
-        pilot, visited = self._at(0, _PILOT_LANES, chance), [np.zeros(1, dtype=int)]
+        pilot, visited = self.at(0, _PILOT_LANES, chance), [np.zeros(1, dtype=int)]
         for _ in range(self._pilot_steps):
             fresh = self.step(pilot, chance)[0].fresh
             visited.append(pilot.present[fresh])
         starts = np.concatenate(visited)
-        return self._at(int(np.bincount(starts[starts.size // 2 :]).argmax()), lanes, chance)
+        return self.at(int(np.bincount(starts[starts.size // 2 :]).argmax()), lanes, chance)
 
     def step(self, state: State, chance: np.random.Generator) -> tuple[Record, Any]:
         present, state.present = state.present, self._rates.drawn(state.present, chance)

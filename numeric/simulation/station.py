@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from numeric.simulation.by_state import first_fall, of_number, time
+from numeric.simulation.by_state import entered, first_fall, of_number, of_times, time
 from numeric.simulation.engine import Record, State, Statistic, mean, ratio
 
 Draw = Callable[[np.random.Generator, int], Any]
@@ -77,8 +77,32 @@ class Station:
             entered=entered,
             served=served,
             reneged=reneged,
+            chance=chance,
         )
         return record, state.present == state.home
+
+    def _followed(self, record: Record) -> Record:
+        """One of those who enter in this event, followed through a future of its own."""
+        if not hasattr(record, "wait"):
+            chance, lanes = record.chance, record.present.size
+            ahead = record.present + np.floor(chance.random(lanes) * record.entered)
+            places = (
+                ahead // self.servers if self.together else np.maximum(ahead - self.servers + 1, 0)
+            )
+            places, offered = places * record.stays, np.zeros(lanes)
+            while (moving := np.flatnonzero(places > 0)).size:
+                places[moving] -= 1
+                rates = (
+                    self.mu * (1 if self.together else self.servers)
+                    + self.patience_rate * places[moving]
+                )
+                offered[moving] += chance.standard_exponential(moving.size) / rates
+            patience = (
+                chance.exponential(1 / self.patience_rate, lanes) if self.patience_rate else inf
+            )
+            record.wait, record.starts = np.minimum(offered, patience), offered < patience
+            record.stay = record.wait + record.starts * chance.exponential(1 / self.mu, lanes)
+        return record
 
     @property
     def statistics(self) -> dict[str, Callable[..., Statistic]]:
@@ -91,17 +115,36 @@ class Station:
         def turned_away() -> Statistic:
             return ratio(lambda r: r.called & ~r.stays, _calls)
 
-        return of_number(self.servers) | {
-            "P_wait": lambda: ratio(lambda r: r.stays & (r.present >= self.servers), _calls),
-            "P_arrival": lambda n: mean(lambda r: r.present == n, _calls),
-            "P_block": turned_away,
-            "P_balk": turned_away,
-            "P_renege": lambda: ratio(lambda r: r.reneged, _calls),
-            "P_loss": lambda: ratio(lambda r: r.reneged | (r.called & ~r.stays), _calls),
-            "P_served": lambda: ratio(lambda r: r.served, _calls),
-            "idle_servers": lambda: mean(lambda r: np.maximum(self.servers - r.present, 0), time),
-            "L_service": serving,
-            "L_repair": serving,
-            "L_source": in_source,
-            "L_up": in_source,
-        }
+        def in_time(x: float) -> Statistic:
+            return ratio(
+                lambda r: r.entered * (self._followed(r).starts & (r.wait <= x)),
+                lambda r: np.maximum(r.entered, r.called),
+            )
+
+        times = of_times(
+            lambda r: self._followed(r).wait, lambda r: self._followed(r).stay, entered
+        )
+        return (
+            of_number(self.servers)
+            | times
+            | {
+                "service_level": in_time,
+                "E_B": lambda: ratio(
+                    lambda r: r.time * (r.present > 0), lambda r: r.stays & (r.present == 0)
+                ),
+                "P_wait": lambda: ratio(lambda r: r.stays & (r.present >= self.servers), _calls),
+                "P_arrival": lambda n: mean(lambda r: r.present == n, _calls),
+                "P_block": turned_away,
+                "P_balk": turned_away,
+                "P_renege": lambda: ratio(lambda r: r.reneged, _calls),
+                "P_loss": lambda: ratio(lambda r: r.reneged | (r.called & ~r.stays), _calls),
+                "P_served": lambda: ratio(lambda r: r.served, _calls),
+                "idle_servers": lambda: mean(
+                    lambda r: np.maximum(self.servers - r.present, 0), time
+                ),
+                "L_service": serving,
+                "L_repair": serving,
+                "L_source": in_source,
+                "L_up": in_source,
+            }
+        )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from numeric.simulation.by_state import time
+from numeric.simulation.by_state import of_times, time
 from numeric.simulation.engine import Record, State, Statistic, mean, ratio, variance
 from numeric.simulation.station import Draw
 
@@ -45,12 +45,12 @@ class SingleServer:
         def at_most(x: float) -> Statistic:
             return ratio(lambda r: np.maximum(r.time - np.maximum(r.after - x, 0), 0), time)
 
-        return {
+        return of_times(lambda r: r.found, lambda r: r.after, _each) | {
+            "service_level": lambda x: ratio(lambda r: r.found <= x, _each),
             "W": lambda: ratio(lambda r: r.after, _each),
             "Wq": lambda: ratio(lambda r: r.found, _each),
             "L": lambda: ratio(lambda r: r.after, time),
             "Lq": lambda: ratio(lambda r: r.found, time),
-            "Wq_tail": lambda x: ratio(lambda r: r.found > x, _each),
             "F": at_most,
             "P0": lambda: at_most(0),
             "P_loss": lambda: ratio(lambda r: r.lost, _each),

@@ -101,21 +101,31 @@ def _before_the_edge(
 
 
 def _refined(value: Callable[[arb], arb], left: arb, right: arb, bits: int) -> arb:
-    """Bisection until the secant method is safe, then that."""
+    """Bisection until the secant method is safe, then that. At a jump it never is."""
     left_sign = sign(value(left))
-    while abs(right / left - 1) > 2**-24:
-        middle = (left * right).sqrt().mid()
-        if 0 in (found := value(middle)):
-            return middle
-        left, right = (middle, right) if sign(found) == left_sign else (left, middle)
-    before, now = value(left).mid(), value(right)
+    for width in (24, bits + 8):
+        while abs(right / left - 1) > arb(2) ** -width:
+            middle = (left * right).sqrt().mid()
+            if 0 in (found := value(middle)):
+                return middle
+            left, right = (middle, right) if sign(found) == left_sign else (left, middle)
+        if (root := _by_secants(value, left, right, bits)) is not None:
+            return root
+    return right
+
+
+def _by_secants(value: Callable[[arb], arb], left: arb, right: arb, bits: int) -> arb | None:
+    """None if they leave the bracket, or do not settle."""
+    bracket, before, now = left.union(right), value(left).mid(), value(right)
     for _ in range(_MOST_SECANT_STEPS):
         if 0 in now or now.mid() == before or abs(right / left - 1) < arb(2) ** -(bits + 8):
-            break
+            return right if 0 in now or now.mid() != before else None
         step = now.mid() * (right - left) / (now.mid() - before)
         left, before, right = right, now.mid(), (right - step).mid()
+        if right not in bracket:
+            return None
         now = value(right)
-    return right
+    return None
 
 
 def inner_factor(coefficients: Sequence[Number]) -> list[arb]:
