@@ -8,21 +8,25 @@ from typing import Any
 import sympy as sp
 
 from derive.algebra.expressions import substitute, unknowns_in
-from derive.base.errors import DomainError
+from derive.base.errors import DomainError, InputError
 from derive.chains.choice import Choice
 from derive.chains.model_file import FURTHER_PARTS
+from derive.chains.own import with_own
 from derive.chains.reading import Parts, read_chain
 from derive.domains.domain import Domain
 from derive.domains.given import Given
 from derive.domains.parameters import Condition, Parameter, Value, measure
 from derive.equality.comparison import is_empty
 from derive.formulas.binding import bind
-from derive.formulas.instance import Blueprint
+from derive.formulas.instance import Blueprint, steady_state_is_optional
 from derive.formulas.model import Model
-from derive.formulas.quantity import Measure
+from derive.formulas.quantity import Measure, Quantity
 from derive.methods.definitions import defined
+from derive.methods.general import Unsolved
 from derive.methods.levels.ladder import UNSTABLE
 from derive.methods.method import Method, Structure, objection_from
+from derive.methods.times.transient import at_time
+from derive.methods.transitions import Definition
 from derive.notation.printer import Written
 from numeric.doubles.bridge import is_vectorizable, lambdified
 from numeric.simulation import engine
@@ -33,7 +37,7 @@ _STATES_TRIED_IN_CLAIMS = 150
 class MarkovChain(Model):
     """A Markov chain, from the same parts as a model file has.
 
-    ``let``, ``assume``, ``time`` and ``laws`` go by keyword; or if a parameter has that name, in ``further``.
+    ``let``, ``assume``, ``time``, ``laws`` and ``passages`` go by keyword; or if a parameter has that name, in ``further``.
     ``method`` says which method its structure has chosen.
 
     >>> up = {"when": "i < 2", "rate": "lam", "to": {"i": "i + 1"}}
@@ -82,15 +86,27 @@ class MarkovChain(Model):
         unspecified = (law for law in self._read.definition.laws if law.name not in values)
         conditions = (*self._conditions, *(x for law in unspecified for x in law.conditions))
         choice = Choice(self._structure, bind(Domain(self._parameters, conditions), values))
-        method = choice.method()
-        self._require_stable(method, values)
+        passages = [
+            x
+            for passage in self._read.passages
+            for x in replace(passage, average=self._average_in).measures
+        ]
+        try:
+            method = choice.method()
+            self._require_stable(method, values)
+        except InputError as failure:
+            if not (passages or steady_state_is_optional()):
+                raise
+            method = Unsolved(
+                self._structure, bind(Domain(self._parameters, conditions), values), failure
+            )
         own = [_mean(choice, name, of) for name, of in self._read.means.items()]
         own += [
             defined(measure(name), f"measure called {name}", body, shorten=body.has(Written))
             for name, body in self._read.derived.items()
         ]
         standard = (
-            replace(entry, by_default=entry.by_default and not own)
+            replace(entry, by_default=entry.by_default and not (own or passages))
             for entry in method.measures
             if entry.name not in self._structure.names
         )
@@ -99,7 +115,7 @@ class MarkovChain(Model):
             method.name,
             self._parameters,
             conditions,
-            (*own, *standard),
+            with_own((*own, *standard), passages),
             lambda _: method.solution,
             partial(self._rules_by, method),
             method.diagram,
@@ -109,7 +125,17 @@ class MarkovChain(Model):
             average=lambda _, symbol, of, more: choice.mean(symbol, "stationary mean", of, more),
             chain=self._read.definition,
             named=self._named,
+            at_time=partial(at_time, self._read.definition),
+            may_lack_a_steady_state=bool(passages),
         )
+
+    def _average_in(
+        self, chain: Definition, domain: Domain, symbol: sp.Symbol, of: sp.Expr
+    ) -> tuple[Quantity, Domain]:
+        choice = Choice(Structure(chain, {symbol.name: of}, self._structure.names), domain)
+        return choice.mean(
+            symbol, "stationary mean", of
+        ), choice.method().solution.domain.validated()
 
     def _require_stable(self, method: Method, values: Mapping[str, Value]) -> None:
         """A condition that was derived with the rates in place is stated again in their names."""

@@ -1,17 +1,19 @@
 """Finds a model by its name, or reads it from a model file. docs/model-files.md has the format."""
 
 import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from derive.base.errors import InputError, located
 from derive.base.text_file import resolved
 from derive.base.toml_file import line_at, read_toml, with_format, with_keys
 from derive.domains.parameters import Value
+from derive.formulas.instance import optional_steady_state
 from derive.formulas.model import Model
 from derive.models import named_model
 
 FORMAT_VERSION = 1
-FURTHER_PARTS = ("let", "assume", "time", "laws")
+FURTHER_PARTS = ("let", "assume", "time", "laws", "passages")
 _KEYS = ("format", "name", "parameters", "state", "start", "transition", "measures", *FURTHER_PARTS)
 
 
@@ -60,3 +62,9 @@ def model(name: str | os.PathLike[str], /, **parameters: Value) -> Model:
             {key: entries[key] for key in FURTHER_PARTS if key in entries},
             **parameters,
         )
+
+
+def model_for(name: str, parameters: Mapping[str, Value], measures: Sequence[str]) -> Model:
+    """The same; but for measures at a time, it need have no steady state."""
+    with optional_steady_state(any("at_time" in text for text in measures)):
+        return model(name, **parameters)

@@ -1,7 +1,7 @@
 """Reads the parts of a chain's definition into expressions."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import sympy as sp
@@ -14,6 +14,7 @@ from derive.domains import parameters as kinds
 from derive.domains.parameters import Value
 from derive.formulas.averages import averaging, mean_symbol
 from derive.laws.unspecified import Size, Time, Unspecified
+from derive.methods.times.passages import Passage
 from derive.methods.transitions import Batch, Definition, Transition, Variable
 from derive.notation.names import canonical
 from derive.notation.reader import read_any, read_condition, read_expression
@@ -37,6 +38,7 @@ class Parts:
     assume: Value = ()
     time: str = _TIMES[0]
     laws: Value = ()
+    passages: Mapping[str, Value] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class ReadChain:
     derived: dict[str, sp.Expr]
     named: dict[str, sp.Basic]
     assumed: list[sp.Basic]
+    passages: list[Passage]
 
 
 def _table(value: Any, what: str) -> Mapping[str, Any]:
@@ -144,9 +147,11 @@ def _counts(chain: ReadChain) -> set[str]:
     parts += [
         x for move in definition.transitions for x in move.to if not x.has(sp.floor, sp.Piecewise)
     ]
+    parts += [v.start for passage in chain.passages for v in passage.definition.variables]
     others = sp.Tuple(
         *(x for move in definition.transitions for x in (move.when, move.rate)),
         *chain.means.values(),
+        *(x for passage in chain.passages for x in (passage.until, passage.cost)),
         # Without laws, a parameter that is compared only in a target has been released as a real.
         *(x for move in definition.transitions for x in move.to if definition.laws),
     )
@@ -286,6 +291,26 @@ class _Reading:
         batches = tuple(Batch.in_symbols(law, _SIZES_AT_FIRST) for law in self._batches)
         return Definition(tuple(variables), tuple(moves), self._is_discrete, batches)
 
+    def _passage(self, name: str, source: Any, definition: Definition) -> Passage:
+        entries = {str(key).lower(): value for key, value in _table(source, "a passage").items()}
+        if wrong := entries.keys() - (keys := ("until", "from", "running")):
+            raise unknown("key", min(wrong), keys)
+        if "until" not in entries:
+            raise InputError('it needs a condition, such as until = "n == 0"')
+        with located("until"):
+            until = self._checked(read_condition(entries["until"], self._names))
+        with located("running"):
+            cost = self._checked(read_expression(entries.get("running", 1), self._names))
+        with located("from"):
+            given = self._by_variable(_table(entries.get("from", {}), "it"))
+            firsts = {name: read_expression(x, self._constants) for name, x in given.items()}
+            for variable, first in firsts.items():
+                self._require_label(variable, first)
+        variables = tuple(
+            replace(v, start=firsts.get(v.symbol.name, v.start)) for v in definition.variables
+        )
+        return Passage(name, replace(definition, variables=variables), until, cost)
+
     def chain(self) -> ReadChain:
         definition, state = self._definition(), self._variables.values()
         means: dict[str, sp.Expr] = {}
@@ -296,6 +321,10 @@ class _Reading:
             unnamed[symbol := mean_symbol(definition.labelled(of))] = of
             return symbol
 
+        passages = []
+        for name, source in _table(self._parts.passages, "[passages]").items():
+            with located(f"passage {name}"):
+                passages.append(self._passage(_names([name])[0], source, definition))
         functions = averaging(stand_in, lambda _: {}, definition.rate_of)
         for spelling, source in self._parts.measures.items():
             earlier = {name: kinds.measure(name) for name in (*means, *derived)}
@@ -311,4 +340,4 @@ class _Reading:
         with located("assume"):
             assumed = [read_condition(x, self._constants) for x in _listed(self._parts.assume)]
         parameters = list(self._parameters.values())
-        return ReadChain(definition, parameters, means, derived, self._named, assumed)
+        return ReadChain(definition, parameters, means, derived, self._named, assumed, passages)

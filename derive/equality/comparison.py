@@ -33,7 +33,7 @@ Found = TypeVar("Found")
 
 # The points tried before a proof, and in all. A step was derived, so it gets fewer than a claim.
 _POINTS = {"proof": (8, 8), "points": (4, 16), "extremes": (8, 64)}
-_LAWS_BEFORE_PROOF, _FEWEST_SUPPORTING_POINTS = 4, 8
+_LAWS_BEFORE_PROOF, _FEWEST_SUPPORTING_POINTS, _FEWEST_ORDINARY_POINTS = 4, 8, 3
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,9 @@ def _conclusion(search: Search, unmet: str, seconds: float) -> Comparison:
             "refuted", f"the claim has no value at an admissible point: {cause}", found
         )
     points = tuple(search.agreeing.values())
-    enough = len(points) >= _FEWEST_SUPPORTING_POINTS or (points and search.exhausted)
+    enough = (
+        len(points) >= _FEWEST_SUPPORTING_POINTS and search.tried >= _FEWEST_ORDINARY_POINTS
+    ) or (points and search.exhausted)
     no_proof = (
         f"the two are equal wherever the claim has a value, but {unmet}"
         if unmet

@@ -65,6 +65,8 @@ class Search:
     # The obligations that were checked in full at the only point.
     met: set[Obligation] = field(default_factory=set)
     has_points: bool = False
+    # Of the ordinary points, as the extreme ones alone are poor evidence.
+    tried: int = 0
     undefined: str = ""
     unsettled: str = ""
     exact: bool = False
@@ -138,6 +140,7 @@ class Search:
                 self._try(point, _LATER_BITS if is_close else _FIRST_BITS)
             except OutOfReach as error:
                 self.unsettled = str(error)
+            self.tried = max(self.tried, place + 1)
             left -= self.gap is not None
             if self.counterexample is not None or left < 0:
                 return

@@ -1,6 +1,6 @@
 """The stationary mean of any function of the state: by the model's method, or else as a sum."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from derive.algebra.cases import settled
-from derive.algebra.expressions import RANGED, substitute, sum_over
+from derive.algebra.expressions import RANGED, indicator, substitute, sum_over
 from derive.algebra.facts import Split
 from derive.algebra.polynomials import Stuck
 from derive.algebra.special import Prefix
@@ -49,6 +49,44 @@ def averaging(
     for arity, meaning in enumerate((flow, seen_by), start=1):
         vars(meaning).update(state=variables, arity=arity, names_a_transition=True)
     return {"mean": of_state, "prob": of_state, "flow": flow, "seen_by": seen_by}
+
+
+def timed(names_at: Callable[[sp.Expr], Mapping[str, Any]]) -> Callable[..., sp.Expr]:
+    """The meaning of at_time, within whose second argument the names are those of its first."""
+
+    def at_time(*_: Any) -> sp.Expr:
+        raise InputError("write at_time(t, measure)")
+
+    vars(at_time).update(names_at=names_at, arity=2)
+    return at_time
+
+
+@lru_cache(maxsize=64)
+def average_at(instance: Instance, of: sp.Expr, time: sp.Expr) -> Quantity:
+    blueprint = instance.blueprint
+    assert blueprint.at_time is not None
+    known = {*(p.unknown for p in instance.declared.parameters), *blueprint.state}
+    more = map(Parameter, sorted(sp.Tuple(of, time).free_symbols - known, key=str))
+    named = (x.name for x in instance.measures.values() if x.of == of)
+    name = next(named, measure_name(of, blueprint.state, blueprint.labelled, {}))
+    symbol = Written(f"at_time({plain(time)}, {name})", real=True)
+    return blueprint.at_time(instance.declared.extended(more), symbol, of, time)
+
+
+def measure_name(
+    of: sp.Expr,
+    state: Sequence[sp.Symbol],
+    labelled: Callable[[Any], Any],
+    given: Mapping[Any, Any],
+) -> str:
+    """Such as P(2) or mean(n^2), with the ``given`` values of its other symbols."""
+    places = {x.lhs: x.rhs for x in of.atoms(sp.Eq) if not x.rhs.has(*state)}
+    if places.keys() == set(state) and of == indicator(
+        sp.And(*map(sp.Eq, places, places.values()))
+    ):
+        values = (labelled(sp.Eq(x, places[x])).rhs for x in state)
+        return f"P({', '.join(plain(substitute(x, given)) for x in values)})"
+    return mean_symbol(labelled(substitute(of, given))).name
 
 
 def mean_symbol(of: sp.Expr) -> sp.Symbol:

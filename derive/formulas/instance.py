@@ -1,7 +1,9 @@
 """The records behind a Model: what its class declares, and that with values."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +17,19 @@ from derive.formulas.binding import bind, by_canonical_name
 from derive.formulas.diagram import Diagram
 from derive.formulas.quantity import Measure, Quantity
 from numeric.simulation.engine import Rules
+
+_IS_OPTIONAL = ContextVar("steady state is optional", default=False)
+steady_state_is_optional = _IS_OPTIONAL.get
+
+
+@contextmanager
+def optional_steady_state(is_optional: bool = True) -> Iterator[None]:
+    """A model that is made meanwhile raises its lack of one only when a stationary measure is asked for."""
+    token = _IS_OPTIONAL.set(is_optional)
+    try:
+        yield
+    finally:
+        _IS_OPTIONAL.reset(token)
 
 
 @dataclass(frozen=True)
@@ -42,6 +57,9 @@ class Blueprint:
     # A user's own chain: its definition, and the names that it gives to values and expressions.
     chain: Any = None
     named: Mapping[str, sp.Basic] = field(default_factory=dict)
+    # The mean at a time of a function of the state: from the domain, a symbol, the function and the time.
+    at_time: Callable[[Domain, sp.Symbol, sp.Expr, sp.Expr], Quantity] | None = None
+    may_lack_a_steady_state: bool = False
     # Further names for parameters.
     aliases: Mapping[str, str] = field(default_factory=dict)
 
@@ -57,23 +75,45 @@ class Instance:
     ) -> None:
         self._design, self.values = design, by_canonical_name(values)
         self.blueprint = blueprint = design(self.values)
-        declared = Domain(blueprint.parameters, blueprint.conditions)
-        self.name, self.solution = blueprint.name, blueprint.solve(bind(declared, self.values))
-        self.measures = {measure.name: measure for measure in blueprint.measures}
-        if clash := self.measures.keys() & {p.name for p in self.solution.domain.parameters}:
-            raise InputError(f"{min(clash)} is the name of a measure, so it cannot be a parameter")
-        self.domain: Domain = self.solution.domain.validated()
+        self.name, self.measures = blueprint.name, {x.name: x for x in blueprint.measures}
+        self.declared = self.domain = bind(
+            Domain(blueprint.parameters, blueprint.conditions), self.values
+        )
+        self._failure: InputError | None = None
+        try:
+            self._solution = blueprint.solve(self.declared)
+            if clash := self.measures.keys() & {p.name for p in self._solution.domain.parameters}:
+                raise InputError(
+                    f"{min(clash)} is the name of a measure, so it cannot be a parameter"
+                )
+            self.domain = self._solution.domain.validated()
+        except InputError as failure:
+            if not (blueprint.may_lack_a_steady_state or steady_state_is_optional()):
+                raise
+            self._failure = failure
         self._quantities: dict[str, Quantity] = {}
         self._variants: dict[frozenset[str], Instance] = {}
 
     @property
+    def solution(self) -> Any:
+        if self._failure is not None:
+            raise self._failure
+        return self._solution
+
+    @property
     def default_measures(self) -> list[str]:
-        return [measure.signature for measure in self.measures.values() if measure.by_default]
+        usual = (x for x in self.measures.values() if x.by_default)
+        return [x.signature for x in usual if not (x.is_stationary and self._failure)]
+
+    def domain_of(self, quantity: Quantity) -> Domain:
+        return self.domain if quantity.is_stationary else self.declared
 
     def quantity(self, symbol: sp.Expr) -> Quantity:
         if symbol.name not in self._quantities:
             measure = self.measures[symbol.name]
-            self._quantities[symbol.name] = measure.derive(self.solution, self.quantity)
+            self._quantities[symbol.name] = measure.derive(
+                self.solution if measure.is_stationary else self.declared, self.quantity
+            )
         return self._quantities[symbol.name]
 
     def with_values(self, values: Mapping[str, Value]) -> "Instance":

@@ -51,7 +51,7 @@ def named_result(instance: Instance, text: str, notation: Notation = as_they_are
     with located(f"measure {quoted(text)}"):
         quantity = instance.quantity(measure.symbol)
     own = [p for p in quantity.variables if p.unknown not in measure.arguments]
-    names = Names(instance, instance.domain.extended(own))
+    names = Names(instance, instance.domain_of(quantity).extended(own))
     invented: dict[str, Parameter] = {}
 
     def invent(name: str, called: bool) -> sp.Symbol | None:
@@ -93,7 +93,8 @@ def expression_result(
             Names(instance, start, computable, stand_in=by_name) for computable in (False, True)
         )
         body, stable = (read_expression(text, notation(x.meanings)) for x in (names, in_numbers))
-        domain = names.domain.validated()
+        is_stationary = not uses or any(use.quantity.is_stationary for use in uses)
+        domain = (names.domain if is_stationary else names.without_steady_state).validated()
     again = partial(expression_result, text=text, notation=notation, more=more)
     parts = tuple(dict.fromkeys(use.quantity for use in uses if not use.is_changed))
     if len(parts) == 1 and body == parts[0].symbol and isinstance(body, Written):
@@ -125,6 +126,7 @@ def expression_result(
         support=sp.And(*(substitute(use.quantity.support, use.arguments) for use in states)),
         stable_form=None if stable == body else stable,
         definition=shown,
+        is_stationary=is_stationary,
         no_value=next((f"in {q.symbol}, {q.no_value}" for q in parts if q.no_value), ""),
         no_formula=next((q.no_formula for q in parts if q.no_formula), ""),
     )

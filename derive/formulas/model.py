@@ -51,12 +51,18 @@ class Model:
             state=next((m.arguments for m in self._measures if m.name == "P"), ()),
             average=self._average,
             aliases=self._aliases,
+            at_time=self._at_time,
         )
 
     def _average(
         self, solution: Any, symbol: sp.Symbol, of: sp.Expr, more: tuple[Parameter, ...]
     ) -> Quantity:
         raise InputError(f"{self.name} has no method for means")
+
+    def _at_time(self, domain: Domain, symbol: sp.Symbol, of: sp.Expr, time: sp.Expr) -> Quantity:
+        raise InputError(
+            f"{self.name} is not a Markov chain in its number present, so it has no at_time"
+        )
 
     def _solve(self, domain: Domain) -> Any:
         raise NotImplementedError

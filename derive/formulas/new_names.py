@@ -52,7 +52,9 @@ class _Walk:
             formals = (
                 self._instance.measures[head].arguments if head in self._instance.measures else ()
             )
-            for place, argument in enumerate(arguments):
+            for place, argument in enumerate(
+                arguments[: 1 if hasattr(meaning, "names_at") else None]
+            ):
                 for name in sorted(self._unknown(argument, bound)):
                     like = next(
                         (x for x in formals if x.name == name),

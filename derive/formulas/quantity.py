@@ -12,6 +12,7 @@ from derive.domains.parameters import Condition, Parameter
 from derive.formulas.derivation import Step
 from derive.formulas.reading import meaning_of
 from numeric.doubles.vectorized import Kernel
+from numeric.simulation.engine import Rules, Statistic
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,9 @@ class Quantity:
     margins: Callable[[], list[sp.Expr]] = list
     # Steps that are costly to set up, and so wait until a derivation is asked for.
     closing_steps: Callable[[], list[Step]] = list
+    # A passage or a transient needs no steady state, and is simulated by runs of its own.
+    is_stationary: bool = True
+    trials: Callable[..., tuple[Rules, Statistic]] | None = None
 
     @cached_property
     def computable(self) -> sp.Expr:
@@ -114,6 +118,9 @@ class Measure:
     by_default: bool = True
     # The function of the state whose stationary mean it is, if it is that.
     of: sp.Expr | None = None
+    # What it is in other measures, if that holds at every time too.
+    body: sp.Expr | None = None
+    is_stationary: bool = True
 
     @property
     def name(self) -> str:

@@ -17,7 +17,7 @@ from derive.domains.parameters import Condition, Listed, Value
 from derive.formulas.binding import bind
 from derive.formulas.conclusion import conclusion
 from derive.formulas.derivation import Derivation
-from derive.formulas.instance import Instance
+from derive.formulas.instance import Instance, optional_steady_state
 from derive.formulas.quantity import Quantity
 from derive.formulas.sensitivity import sensitivity
 from derive.laws.law import is_certain
@@ -140,7 +140,8 @@ class Result:
 
     def given(self, values: Mapping[str, Value]) -> "Result":
         """With these values too, and derived again if they shape the formula."""
-        reshaped = None if self.origin else self.instance.reshaped(values)
+        with optional_steady_state(not self.quantity.is_stationary):
+            reshaped = None if self.origin else self.instance.reshaped(values)
         found = self if reshaped is None else self.moved_to(reshaped)
         return found.narrowed(bind(found.domain, values)) if values else found
 
@@ -162,7 +163,7 @@ class Result:
         needs += [
             Condition(x >= 0) for formal, x in self.arguments.items() if formal.is_nonnegative
         ]
-        domain = instance.domain.extended(own, needs)
+        domain = instance.domain_of(quantity).extended(own, needs)
         return Result(self.name, quantity, self.arguments, domain, instance)
 
     def value(self, digits: int, *, or_fewer: bool = False) -> Digits:

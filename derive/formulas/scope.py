@@ -2,18 +2,28 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import sympy as sp
 
-from derive.algebra.expressions import cases, name_of, substitute
-from derive.base.errors import InputError, unknown
+from derive.algebra.expressions import (
+    cases,
+    functions_in,
+    indicator,
+    name_of,
+    substitute,
+    unknowns_in,
+)
+from derive.base.errors import DomainError, InputError, unknown
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter
-from derive.formulas.averages import average, averaging
+from derive.formulas.averages import average, average_at, averaging, timed
 from derive.formulas.instance import Instance
 from derive.formulas.quantity import Measure, Quantity
 from derive.notation.plain import plain
+
+_TIME = sp.Symbol("_t", nonnegative=True)
 
 
 @dataclass(frozen=True)
@@ -39,10 +49,12 @@ class Names:
     rarely_zero: list[Callable[[], list[sp.Expr]]] = field(default_factory=list)
     # Sees each use of a measure or a mean, and may give something to stand in its place.
     stand_in: Callable[["Use"], sp.Expr | None] = lambda use: None
+    _needed: list[Condition] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if self.instance.blueprint.state:
             self.meanings |= self._averages()
+            self.meanings["at_time"] = timed(self._at_time)
         state, named = self.instance.blueprint.state, self.instance.blueprint.named
         self.meanings |= {name: x for name, x in named.items() if not x.has(*state)}
         for measure in self.instance.measures.values():
@@ -54,7 +66,49 @@ class Names:
         for alias, name in self.instance.blueprint.aliases.items():
             self.meanings.setdefault(alias, self.meanings[name])
 
-    def _averages(self) -> dict[str, Any]:
+    @property
+    def without_steady_state(self) -> Domain:
+        kept = {*self.instance.declared.conditions, *self._needed}
+        dropped = set(self.instance.domain.conditions) - kept
+        return replace(
+            self.domain, conditions=tuple(x for x in self.domain.conditions if x not in dropped)
+        )
+
+    def _renames_parameters(self, measure: Measure) -> bool:
+        known = {p.unknown for p in self.instance.declared.parameters}
+        return measure.body is not None and unknowns_in(measure.body) <= known
+
+    def _at_time(self, time: sp.Expr) -> dict[str, Any]:
+        """What the measures and the means are at that time."""
+        if time.is_negative:
+            raise DomainError(f"a time cannot be negative, as {plain(time)} is")
+        if not any(x.is_Dummy for x in time.free_symbols):
+            self._require([Condition(time >= 0, "a time cannot be negative")], [], {})
+        means = self._averages(time)
+        return {name: x for name, x in means.items() if name not in self.instance.measures} | {
+            name: with_arity(partial(self._then, measure, means["mean"]), len(measure.arguments))
+            for name, measure in self.instance.measures.items()
+        }
+
+    def _then(self, measure: Measure, mean: Any, *arguments: sp.Expr) -> sp.Expr:
+        placed, state = argument_values(measure, arguments), self.instance.blueprint.state
+        fresh = mean.state(set())
+        variables = [fresh[x.name] for x in state]
+        if measure.of is not None:
+            return mean(substitute(measure.of, dict(zip(state, variables, strict=True))))
+        if measure.name in ("P", "P0"):
+            return mean(indicator(sp.And(*map(sp.Eq, variables, arguments or [0]))))
+        known = self.instance.measures
+        if measure.body is None or any(x.name in known for x in functions_in(measure.body)):
+            raise InputError(
+                f"{measure.name} belongs to the steady state, and has no value at a time"
+            )
+        parts = {
+            x: self._then(known[x.name], mean) for x in measure.body.free_symbols if x.name in known
+        }
+        return substitute(measure.body, parts | placed)
+
+    def _averages(self, time: sp.Expr | None = None) -> dict[str, Any]:
         blueprint, own = self.instance.blueprint, self.instance.blueprint.state
         fresh = {symbol: sp.Dummy(symbol.name, **symbol.assumptions0) for symbol in own}
 
@@ -82,6 +136,7 @@ class Names:
             of = substitute(function, apart | {dummy: symbol for symbol, dummy in fresh.items()})
             if (
                 len(own) == 1
+                and time is None
                 and not blueprint.is_shaped_by_values
                 and "pgf" in self.instance.measures
                 and self.instance.measures["pgf"].arguments
@@ -91,8 +146,17 @@ class Names:
             ):
                 return self.meanings["pgf"](function.base)
             same = (m.symbol for m in self.instance.measures.values() if m.of == of and not apart)
-            quantity = next(map(self.instance.quantity, same), None) or average(self.instance, of)
             placed = {new: old for old, new in apart.items()}
+            if time is None:
+                quantity = next(map(self.instance.quantity, same), None) or average(
+                    self.instance, of
+                )
+                self.domain = self.domain.extended(conditions=self.instance.domain.conditions)
+            elif any(x.is_Dummy for x in time.free_symbols):
+                placed[_TIME] = time
+                quantity = average_at(self.instance, of, _TIME)
+            else:
+                quantity = average_at(self.instance, of, time)
             self._require(list(quantity.conditions), [], placed)
             result = substitute(
                 quantity.computable if self.computable else quantity.expanded, placed
@@ -117,6 +181,10 @@ class Names:
                     f"{min(map(name_of, fixed))} belongs to a distribution, so it cannot be changed here"
                 )
             quantity = instance.quantity(measure.symbol)
+            if not changes and not self._renames_parameters(measure):
+                self.domain = self.domain.extended(
+                    conditions=instance.domain_of(quantity).conditions
+                )
             needs = [*quantity.conditions, *(instance.domain.conditions if changes else ())]
             self._require(needs, [symbols[name] for name in changes], moved | placed)
             if not (changes or placed) and quantity.margins not in self.rarely_zero:
@@ -171,6 +239,7 @@ class Names:
                 raise InputError(f"{parameter.name}=... cannot depend on the index of a sum")
             if parameter.unknown.is_nonnegative:
                 needs.append(Condition(value > 0 if parameter.unknown.is_positive else value >= 0))
+        self._needed += needs
         self.domain = self.domain.extended(conditions=needs)
 
 

@@ -87,4 +87,4 @@ def defined(
             no_value=next((f"in {x.symbol}, {x.no_value}" for x in parts if x.no_value), ""),
         )
 
-    return Measure(symbol, meaning, derive, by_default)
+    return Measure(symbol, meaning, derive, by_default, body=None if cites else body)

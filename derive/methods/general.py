@@ -33,7 +33,7 @@ from derive.methods.levels.geometric_tail import GeometricTail, geometric_ladder
 from derive.methods.levels.ladder import ladder_of, lasting_classes
 from derive.methods.levels.measures import shapes
 from derive.methods.levels.numbers import MOST_STATES_IN_A_BLOCK, MatrixGeometric, block_width
-from derive.methods.method import Method, Objection, objection_from
+from derive.methods.method import Method, Objection, Structure, objection_from
 from derive.methods.simulation import simulation_rules
 from derive.methods.states import Load, P
 from derive.methods.transitions import Definition
@@ -433,3 +433,20 @@ class GeneralMethod(Method):
 
     def rules(self, given: Given) -> engine.Rules:
         return simulation_rules(self.definition, self.structure.means, self.laws, given)
+
+
+class Unsolved(GeneralMethod):
+    """For a chain without a steady state that can be found, of which only passages or transients are asked."""
+
+    name = "the backward equations"
+
+    def __init__(self, structure: Structure, domain: Domain, failure: InputError) -> None:
+        super().__init__(structure, domain)
+        self._failure = failure
+
+    @property
+    def narrowed(self) -> Domain:
+        raise self._failure
+
+    def mean(self, symbol: sp.Symbol, meaning: str, of: sp.Expr) -> Quantity:
+        raise self._failure

@@ -180,6 +180,8 @@ class _Reader:
             return self._function(name, arguments)
         if (state := getattr(self._names.get(canonical(name)), "state", None)) is not None:
             return self._of_state(name, state, arguments)
+        if names_at := getattr(self._names.get(canonical(name)), "names_at", None):
+            return self._at_time(names_at, arguments)
         named = [tree.children for tree in arguments if tree.data == "keyword"]
         keywords = {canonical(str(key)): self._operand(value) for key, value in named}  # type: ignore[arg-type]
         positional = [self.visit(tree) for tree in arguments if tree.data != "keyword"]
@@ -221,6 +223,16 @@ class _Reader:
             else _expression(inner)
         )
         return meaning(*transition, function)
+
+    def _at_time(
+        self, names_at: Callable[[sp.Expr], Names], trees: tuple[Tree[Token], ...]
+    ) -> sp.Expr:
+        if len(trees) != 2:
+            raise InputError("write at_time(t, measure)")
+        self._names = self._names.new_child(dict(names_at(self._operand(trees[0]))))
+        value = self._operand(trees[1])
+        self._names = self._names.parents
+        return value
 
     def _function(self, name: str, trees: tuple[Tree[Token], ...]) -> sp.Expr:
         function, fewest, most = arithmetic.FUNCTIONS[name]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from numbers import Integral, Real
 
 import sympy as sp
@@ -97,14 +97,20 @@ def simulate(
         raise InputError(f"a simulation needs a value for {', '.join(missing)}")
     keys = [measures] if isinstance(measures, str) else list(measures or ())
     try:
-        rules = instance.blueprint.rules(Given(instance.domain))
-        results = _results(instance, keys, rules.statistics)
-        statistics = [_statistic(result, rules) for result in results.values()]
-        settings = int(events), int(seed), float(confidence)
-        intervals, count = run(rules, statistics, *settings, progress)
+        rules = cache(lambda: instance.blueprint.rules(Given(instance.domain)))
+        results = _results(instance, keys, rules)
+        groups: dict[int, tuple[Rules, dict[str, Statistic]]] = {}
+        for key, result in results.items():
+            own, statistic = _statistic(result, rules)
+            groups.setdefault(id(own), (own, {}))[1][key] = statistic
+        settings, count = (int(events), int(seed), float(confidence)), 0
+        intervals: dict[str, Interval] = {}
+        for own, statistics in groups.values():
+            found, more = run(own, list(statistics.values()), *settings, progress)
+            intervals, count = intervals | dict(zip(statistics, found, strict=True)), count + more
     except NumericError as error:
         raise EvaluationError(f"{model.name} cannot be simulated here: {error}") from None
-    estimates = dict(zip(results, map(_estimate, results.values(), intervals), strict=True))
+    estimates = {key: _estimate(result, intervals[key]) for key, result in results.items()}
     return Simulation(model, estimates, count, int(seed), float(confidence))
 
 
@@ -119,19 +125,33 @@ def _require_settings(seed: object, events: object, confidence: object) -> None:
         raise InputError(f"the confidence must lie between 0 and 1, as 0.95 does, not {confidence}")
 
 
-def _results(instance: Instance, keys: list[str], observable: Iterable[str]) -> dict[str, Result]:
-    offered = [m for m in instance.measures.values() if m.name in observable]
-    keys = keys or [m.name for m in offered if m.by_default and not m.arguments]
+def _results(instance: Instance, keys: list[str], rules: Callable[[], Rules]) -> dict[str, Result]:
+    usual = (
+        m
+        for m in instance.measures.values()
+        if m.signature in instance.default_measures and not m.arguments
+    )
+    keys = keys or [m.name for m in usual if not m.is_stationary or m.name in rules().statistics]
     return {key: named_result(instance, key) for key in keys}
 
 
-def _statistic(result: Result, rules: Rules) -> Statistic:
-    """A measure's own, or for an expression that function of its measures'."""
-    instance, given = result.instance, Given(result.domain)
+def _statistic(result: Result, steady: Callable[[], Rules]) -> tuple[Rules, Statistic]:
+    """A measure's own, or for an expression that function of its measures'; and the rules that it is seen under."""
+    instance, given, used = result.instance, Given(result.domain), list[Rules]()
     parts: dict[sp.Dummy, Callable[[], Statistic]] = {}
 
     def observed(use: Use) -> sp.Dummy:
         name, arguments = use.quantity.symbol.name, list(use.arguments.values())
+        if use.quantity.trials is not None and not use.is_changed:
+            if result.domain.missing(result.computable):
+                raise InputError(f"{result.name} needs a number between its brackets")
+            own, statistic = use.quantity.trials(given, use.arguments)
+            used.append(own)
+            parts[part := sp.Dummy()] = lambda: statistic
+            return part
+        if not use.quantity.is_stationary:
+            raise InputError(f"{name} cannot be observed in a simulation; its tail can")
+        used.append(rules := steady())
         if use.is_changed or (use.of is None and name not in rules.statistics):
             choices = ", ".join(
                 m.signature for m in instance.measures.values() if m.name in rules.statistics
@@ -154,7 +174,8 @@ def _statistic(result: Result, rules: Rules) -> Statistic:
         return part
 
     if result.again is None:
-        return parts[observed(Use(result.quantity, dict(result.arguments)))]()
+        statistic = parts[observed(Use(result.quantity, dict(result.arguments)))]()
+        return used[0], statistic
     # A measure that only renames parameters, such as rho, is no observation.
     names = Names(
         instance,
@@ -166,7 +187,11 @@ def _statistic(result: Result, rules: Rules) -> Statistic:
         raise InputError(
             f"{result.name} cannot be observed in a simulation: it needs plain arithmetic on measures"
         )
-    return combined(
+    if any(rules is not used[0] for rules in used):
+        raise InputError(
+            f"{result.name} cannot be observed in one simulation; ask for its parts one by one"
+        )
+    return used[0], combined(
         lambdified([function], list(parts), {}, with_bounds=False), list(parts.values())
     )
 

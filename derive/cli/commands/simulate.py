@@ -37,11 +37,11 @@ def command(
       derive simulate M/G/1 lam=0.5 "service=lognormal(0, 0.5)" -m "Wq_tail(2)" --events 1e8 --seed 7
     """
     destination = Destination(output, output_format)
-    from derive.chains.model_file import model
+    from derive.chains.model_file import model_for
     from derive.rendering.simulation import render_simulation
     from derive.studies.simulation import simulate
 
-    queue = model(name, **values_of(assignments))
+    queue = model_for(name, values_of(assignments), measures or [])
     result = simulate(
         queue,
         measures,

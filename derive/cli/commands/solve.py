@@ -35,7 +35,7 @@ def command(
     """
     destination = Destination(output, output_format)
     from derive.base.progress import reporting_to
-    from derive.chains.model_file import model
+    from derive.chains.model_file import model_for
     from derive.formulas.formula import require_digits
     from derive.rendering.solution import render_solution, solved
 
@@ -44,6 +44,8 @@ def command(
     if steps and destination.format == "csv":
         raise InputError("CSV cannot hold the steps; choose another format")
     with reporting_to(Progress("solving", quiet_seconds=5)):
-        found = solved(model(name, **values_of(assignments)), measures or [], digits, steps)
+        found = solved(
+            model_for(name, values_of(assignments), measures or []), measures or [], digits, steps
+        )
     destination.write(render_solution(found, destination.format))
     mention(found.notes)

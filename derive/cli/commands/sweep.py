@@ -35,7 +35,7 @@ def command(
       derive sweep machine-repair N=20 c=2 lam=0.1 mu=1 n=0:20 -m "P(n)" --plot law.pdf
     """
     destination = Destination(output, output_format, ("csv", "json", "text", "markdown"))
-    from derive.chains.model_file import model
+    from derive.chains.model_file import model_for
     from derive.rendering.plot import PLOT_FORMATS, new_figure, plotted
     from derive.rendering.sweep import render_sweep
     from derive.studies.sweep import is_range, sweep
@@ -49,7 +49,7 @@ def command(
     values = values_of(assignments)
     ranges = {key: values.pop(key) for key in list(values) if is_range(values[key])}
     found = sweep(
-        model(name, **values),
+        model_for(name, values, measures or []),
         ranges,
         measures or [],
         "nan" if nan else "raise",

@@ -1,5 +1,7 @@
 """The base of the birth-death models, and the kinds of measure that they declare."""
 
+from dataclasses import replace
+
 import sympy as sp
 
 from derive.base.errors import InputError
@@ -12,6 +14,8 @@ from derive.methods.birth_death.chain import Chain, require_falls
 from derive.methods.birth_death.equations import birth_rate, death_rate, drift
 from derive.methods.birth_death.solution import Solution
 from derive.methods.states import DISTRIBUTION_AT_T, P0, P, dp_dt
+from derive.methods.times.transient import at_time
+from derive.methods.transitions import Definition, Transition, Variable
 
 
 class BirthDeathModel(Model):
@@ -29,9 +33,23 @@ class BirthDeathModel(Model):
             raise InputError("the method takes no new parameter")
         return solution.mean(symbol, "stationary mean", of)
 
+    def _at_time(self, domain: Domain, symbol: sp.Symbol, of: sp.Expr, time: sp.Expr) -> Quantity:
+        return at_time(as_definition(self._chain, domain), domain, symbol, of, time)
+
     def _diagram(self, domain: Domain) -> Diagram:
         jumps = [(sp.S.One, self._chain.up(n)), (sp.S.NegativeOne, self._chain.down(n))]
         return line_diagram(jumps, self._chain.size, domain)
+
+
+def as_definition(chain: Chain, domain: Domain, start: int = 0) -> Definition:
+    """With the given functions in place."""
+    functions = {x: value for x, value in domain.values.items() if not isinstance(x, sp.Symbol)}
+    own = chain.mapped(replace(domain, values=functions).specialised)
+    moves = (
+        Transition(n < own.size if own.is_finite else sp.true, own.birth, (n + 1,)),
+        Transition(n > 0, own.death, (n - 1,)),
+    )
+    return Definition((Variable(n, sp.S.Zero, own.size, sp.Integer(start)),), moves)
 
 
 def require_solvable(chain: Chain, domain: Domain) -> None:
