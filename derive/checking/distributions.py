@@ -1,18 +1,23 @@
 """A claim about all of a chain's probabilities, which may be proved by substitution."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
+
+import sympy as sp
 
 from derive.algebra.expressions import Computed, substitute
 from derive.algebra.obligations import Ledger
 from derive.base.errors import InputError
+from derive.base.timeout import within
 from derive.checking.chain import Term, compare_chain
 from derive.domains.domain import Domain
-from derive.equality.comparison import Comparison
+from derive.equality.comparison import Comparison, compare
 from derive.formulas.result import Result
 from derive.methods.substitution import TOTAL, Substitution
+from derive.methods.times.forward import Forward
+from derive.methods.times.numbers import TimedLaw
 
 
 def is_about_the_law(result: Result, terms: Sequence[Term]) -> bool:
@@ -58,16 +63,42 @@ def _by_substitution(
 ) -> Comparison | None:
     definition = result.instance.blueprint.chain
     own = dict(zip(result.arguments.values(), definition.symbols, strict=True))
-    parameters = Domain(
-        tuple(p for p in domain.parameters if p.unknown not in own),
-        tuple(c for c in domain.conditions if c.over is None and not c.holds.has(*own)),
-        domain.values,
-    )
     if own.keys() & domain.values.keys():
         return None
     ledger = Ledger()
     ledger.include(term.ledger, own)
     with suppress(InputError):
-        judge = Substitution(definition.at(domain.numbers), parameters)
+        judge = Substitution(definition.at(domain.numbers), _without(domain, own))
         return judge.judge(substitute(term.expr, own), ledger, seconds)
     return None
+
+
+def _without(domain: Domain, state: Collection[sp.Symbol]) -> Domain:
+    return Domain(
+        tuple(p for p in domain.parameters if p.unknown not in state),
+        tuple(c for c in domain.conditions if c.over is None and not c.holds.has(*state)),
+        domain.values,
+    )
+
+
+def compare_transient(
+    law: TimedLaw, terms: Sequence[Term], domain: Domain, seconds: float
+) -> Comparison:
+    """Numbers refute it; the forward equations prove it, if it is claimed for every state and time."""
+    deadline, ledger, state = time.monotonic() + seconds, Ledger(), law.state
+    ledger.include(terms[1].ledger, state)
+
+    def is_proved() -> bool:
+        equations = Substitution(law.definition.at(domain.numbers), _without(domain, state))
+        claim = substitute(terms[1].expr, state)
+        return (
+            not any(x.has(law.time) for x in equations.states.assumptions if x != (law.time >= 0))
+            and Forward(equations, law.time).proves(substitute(claim, domain.numbers))
+            and compare(claim, claim, equations.states, seconds, ledger, effort="proof").outcome
+            == "proved"
+        )
+
+    with suppress(InputError, TimeoutError):
+        if not {*state, law.time} & domain.values.keys() and within(seconds / 2, is_proved):
+            return Comparison("proved", "it meets every forward equation and the initial condition")
+    return compare_chain(terms, domain, deadline - time.monotonic())

@@ -15,7 +15,7 @@ from derive.base.errors import DomainError, InputError, located
 from derive.base.timeout import within
 from derive.checking.authors import AuthorsNames
 from derive.checking.chain import Term, compare_chain
-from derive.checking.distributions import compare_law, is_about_the_law
+from derive.checking.distributions import compare_law, compare_transient, is_about_the_law
 from derive.checking.notation import Definition, Notation, definition
 from derive.checking.parts import parts_that_hold
 from derive.checking.printed_value import compare_printed, printed_value
@@ -35,6 +35,7 @@ from derive.formulas.result import Result
 from derive.formulas.scope import Names
 from derive.laws.law import is_certain
 from derive.methods.martingale.model import drift_of
+from derive.methods.times.numbers import timed_law
 from derive.notation.latex_input.claims import Claimed
 from derive.notation.plain import plain
 from derive.notation.reader import read_condition, read_expression
@@ -247,6 +248,8 @@ def _statement_question(
     if is_about_the_law(result, terms):
         is_for_all = not any(x.has(*result.arguments.values()) for _, x in stated)
         question = replace(question, judge=partial(compare_law, result, terms, domain, is_for_all))
+    elif len(terms) == 2 and terms[1].relation == "==" and (law := timed_law(result.general)):
+        question = replace(question, judge=partial(compare_transient, law, terms, domain))
     if why := result.quantity.no_value:
         return replace(question, judge=partial(compare_with_no_value, terms[-1].expr, why, domain))
     return replace(question, reread=partial(_read, notation=notation, ledger=ledger))

@@ -8,6 +8,7 @@ from derive.domains.parameters import Condition, Parameter, Value, measure, n, s
 from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
 from derive.methods.definitions import defined
+from derive.models.times import busy_period, waits_by_place
 from derive.models.vocabulary import (
     LOAD,
     OFFERED_LOAD,
@@ -98,6 +99,8 @@ class BalkingReneging(BirthDeathModel):
         ),
         OFFERED_LOAD,
         *RATES,
+        *waits_by_place(c, alpha, lam_eff, lam * L_source),
+        *busy_period(_chain),
     )
 
     def __init__(

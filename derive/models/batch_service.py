@@ -1,9 +1,14 @@
 """The batch-service queue, M/M^B/1."""
 
+from typing import Any
+
 import sympy as sp
 
+from derive.algebra.expressions import new_index, sum_over
+from derive.domains.domain import Domain
 from derive.domains.given import Given
 from derive.domains.parameters import Parameter, Value, measure, n, size
+from derive.formulas.quantity import Lookup, Quantity
 from derive.methods.generating_function.chain import Chain, Jump
 from derive.methods.generating_function.model import (
     DISTRIBUTION,
@@ -12,12 +17,26 @@ from derive.methods.generating_function.model import (
     GeneratingFunctionModel,
     mean,
 )
+from derive.methods.times.checks import s
+from derive.methods.times.names import time_measures
+from derive.methods.times.transforms import Wait, geometric_wait
+from derive.methods.times.transient import at_time
+from derive.methods.transitions import Definition, Transition, Variable
 from derive.models.vocabulary import ARRIVAL_RATE, OFFERED_LOAD, L, Lq, lam, mu, waiting_times
 from numeric.simulation.engine import Rules
 from numeric.simulation.station import Station
 
 B = size("B")
 L_service = measure("L_service")
+
+
+def _wait(solution: Any, lookup: Lookup) -> Wait:
+    """P(n) is geometric, and one who finds n waits for floor(n/B) batches."""
+    domain, root, k = solution.domain.structure, lookup(OUTER_ROOT.symbol), new_index("k")
+    ratio = measure("r")
+    named = Quantity(ratio, root.symbol ** -domain.specialised(B), (root,))
+    places = sum_over((1 - ratio) * ratio**k * (mu / (mu + s)) ** k, k, 0, sp.oo)
+    return geometric_wait(ratio, ratio, (mu, mu), places, [named], domain, lookup)
 
 
 class BatchService(GeneratingFunctionModel):
@@ -42,10 +61,17 @@ class BatchService(GeneratingFunctionModel):
         *waiting_times(lam),
         OFFERED_LOAD,
         FORWARD,
+        *time_measures(_wait),
     )
 
     def __init__(self, *, lam: Value = None, mu: Value = None, B: Value = None) -> None:
         super().__init__(lam=lam, mu=mu, B=B)
+
+    def _at_time(self, domain: Domain, symbol: sp.Symbol, of: sp.Expr, time: sp.Expr) -> Quantity:
+        moves = (Transition(sp.true, lam, (n + 1,)), Transition(n > 0, mu, (sp.Max(n - B, 0),)))
+        return at_time(
+            Definition((Variable(n, sp.S.Zero, sp.oo, sp.S.Zero),), moves), domain, symbol, of, time
+        )
 
     def _rules(self, given: Given) -> Rules:
         return Station(given(lam), given(mu), given(B), together=True)

@@ -7,6 +7,7 @@ from derive.domains.parameters import Parameter, Value, n, positive
 from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
 from derive.methods.definitions import defined
+from derive.models.times import busy_period, waits_by_place
 from derive.models.vocabulary import (
     ARRIVAL_RATE,
     LOAD,
@@ -54,6 +55,8 @@ class MMcM(BirthDeathModel):
         defined(P_renege, "share of arrivals who give up", alpha * Lq / lam),
         OFFERED_LOAD,
         *RATES,
+        *waits_by_place(c, alpha, lam, lam),
+        *busy_period(_chain),
     )
 
     def __init__(

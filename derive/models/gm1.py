@@ -8,19 +8,22 @@ from typing import Any
 
 import sympy as sp
 
-from derive.algebra.expressions import indicator
+from derive.algebra.expressions import indicator, new_index, sum_over
 from derive.domains.domain import Domain
 from derive.domains.given import Given
 from derive.domains.parameters import Parameter, Value, measure, n
 from derive.formulas.diagram import Diagram
 from derive.formulas.instance import Blueprint
 from derive.formulas.model import Model
-from derive.formulas.quantity import Measure, Quantity
+from derive.formulas.quantity import Lookup, Measure, Quantity
 from derive.laws.unspecified import Time
 from derive.methods.clocks.method import EmbeddedLevels
 from derive.methods.definitions import LITTLE, defined
 from derive.methods.method import Structure
 from derive.methods.states import P0
+from derive.methods.times.checks import s
+from derive.methods.times.names import time_measures
+from derive.methods.times.transforms import Wait, geometric_wait
 from derive.methods.transitions import Definition, Transition, Variable
 from derive.models.vocabulary import SERVICE_RATE, L, Lq, P_wait, W, Wq, mu, rho
 from numeric.simulation.engine import Rules
@@ -62,6 +65,12 @@ def _mean(symbol: sp.Symbol) -> Measure:
     return Measure(symbol, meaning, lambda *_: _method().mean(symbol, meaning, of), of=of)
 
 
+def _wait(solution: Any, lookup: Lookup) -> Wait:
+    k, waits, domain = new_index("n"), lookup(P_wait), _method().narrowed
+    places = sum_over((1 - P_wait) * P_wait**k * (mu / (mu + s)) ** k, k, 0, sp.oo)
+    return geometric_wait(P_wait, P_wait, (mu, mu), places, [waits], domain, lookup)
+
+
 class GM1(Model):
     """Independent times of any law between arrivals, and one exponential server."""
 
@@ -88,6 +97,7 @@ class GM1(Model):
             ),
             defined(rho, "offered load", 1 / (mu * E_A), by_default=False),
             *(replace(x, by_default=False) for x in _method().measures),
+            *time_measures(_wait),
         )
 
     def _solve(self, domain: Domain) -> Any:

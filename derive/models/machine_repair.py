@@ -8,6 +8,7 @@ from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
 from derive.methods.definitions import defined
 from derive.methods.states import P0, P
+from derive.models.times import busy_period, waits_by_place
 from derive.models.vocabulary import (
     LOAD,
     OFFERED_LOAD,
@@ -51,6 +52,8 @@ class MachineRepair(BirthDeathModel):
         defined(P_arrival(n), "share of failures that find n machines down", (N - n) * P(n) / L_up),
         OFFERED_LOAD,
         *RATES,
+        *waits_by_place(c, sp.S.Zero, lam_eff, lam_eff),
+        *busy_period(_chain),
     )
 
     def __init__(

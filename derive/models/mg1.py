@@ -21,6 +21,7 @@ from derive.methods.renewal.model import (
 )
 from derive.methods.renewal.names import E_S
 from derive.methods.renewal.service import SERVICE
+from derive.methods.renewal.times import TIMES
 from derive.models.vocabulary import ARRIVAL_RATE, L, Lq, W, Wq, lam
 from numeric.simulation.engine import Rules
 from numeric.simulation.work import SingleServer
@@ -45,6 +46,7 @@ class MG1(RenewalModel):
         *approximation(2, "the derivative of H"),
         *AUXILIARY,
         *NUMBER_PRESENT,
+        *TIMES,
     )
     # As a model file with the law S names them.
     _aliases: ClassVar = {"S_star": "G_star", "dS_star": "dG_star"}

@@ -1,9 +1,12 @@
 """The M/M/1 queue."""
 
+import sympy as sp
+
 from derive.domains.given import Given
 from derive.domains.parameters import Value, n
 from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
+from derive.models.times import busy_period, endless_waits
 from derive.models.vocabulary import (
     ARRIVAL_RATE,
     LOAD,
@@ -34,6 +37,8 @@ class MM1(BirthDeathModel):
         chance_to_wait(n >= 1),
         OFFERED_LOAD,
         *RATES,
+        *endless_waits(sp.S.One),
+        *busy_period(_chain),
     )
 
     def __init__(self, *, lam: Value = None, mu: Value = None) -> None:

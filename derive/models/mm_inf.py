@@ -8,6 +8,7 @@ from derive.domains.given import Given
 from derive.domains.parameters import Value, n
 from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
+from derive.models.times import busy_period, endless_waits
 from derive.models.vocabulary import (
     ARRIVAL_RATE,
     LOAD,
@@ -38,6 +39,8 @@ class MMInf(BirthDeathModel):
         chance_to_wait(sp.false),
         OFFERED_LOAD,
         *RATES,
+        *endless_waits(sp.oo),
+        *busy_period(_chain),
     )
 
     def __init__(self, *, lam: Value = None, mu: Value = None) -> None:

@@ -6,6 +6,7 @@ from derive.domains.given import Given
 from derive.domains.parameters import Value, n
 from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
+from derive.models.times import busy_period, endless_waits
 from derive.models.vocabulary import (
     ARRIVAL_RATE,
     LOAD,
@@ -39,6 +40,8 @@ class MMc(BirthDeathModel):
         chance_to_wait(n >= c),
         OFFERED_LOAD,
         *RATES,
+        *endless_waits(c),
+        *busy_period(_chain),
     )
 
     def __init__(self, *, lam: Value = None, mu: Value = None, c: Value = None) -> None:

@@ -8,6 +8,7 @@ from derive.domains.parameters import Condition, Parameter, Value, measure, n, s
 from derive.methods.birth_death.chain import Chain
 from derive.methods.birth_death.model import DISTRIBUTION, RATES, BirthDeathModel, mean
 from derive.methods.definitions import PASTA
+from derive.models.times import busy_period, waits_by_place
 from derive.models.vocabulary import (
     ARRIVAL_RATE,
     LOAD,
@@ -58,6 +59,8 @@ class MMcK(BirthDeathModel):
         mean(lam_eff, "rate of admissions", lam * indicator(n < K), using=(P_block,)),
         OFFERED_LOAD,
         *RATES,
+        *waits_by_place(c, sp.S.Zero, lam_eff, lam),
+        *busy_period(_chain),
     )
 
     def __init__(

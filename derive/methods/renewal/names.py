@@ -10,7 +10,7 @@ x, y = (sp.Symbol(name, nonnegative=True) for name in "xy")
 s = positive("_s")
 
 # What follows from the service law.
-E_S, E_S2 = positive("E_S"), positive("E_S2")
+E_S, E_S2, E_S3 = map(positive, ("E_S", "E_S2", "E_S3"))
 G, G_e, G_star, dG_star = map(sequence, ("G", "G_e", "G_star", "dG_star"))
 renewal = sp.Function("renewal", positive=True)
 renewal_density, waiting_tail, overshoot = (

@@ -50,6 +50,7 @@ def _facets(law: Law) -> dict[Any, Any]:
     return {
         E_S: law.moment(1),
         E_S2: law.moment(2),
+        names.E_S3: law.moment(3),
         G: from_zero(1 - law.tail(_AT)),
         G_e: from_zero(1 - law.equilibrium_tail(_AT)),
         G_star: transform_of(law, 0),
@@ -109,6 +110,7 @@ SERVICE = (
     LAW,
     Parameter(E_S, "mean of the service time", part_of="service"),
     Parameter(E_S2, "second moment of the service time", part_of="service"),
+    Parameter(names.E_S3, "third moment of the service time", part_of="service"),
     Parameter(G, "distribution function of the service time", argument=x, part_of="service"),
     Parameter(G_e, "that of its equilibrium law", argument=x, part_of="service"),
     Parameter(G_star, "its transform, the mean of exp(-u S)", argument=u, part_of="service"),
