@@ -15,6 +15,8 @@ from derive.formulas.binding import bind
 from derive.formulas.formula import result_of
 from derive.models import built_in
 
+from support import TIMES
+
 TANDEM = str(Path(__file__).parents[2] / "examples" / "tandem.toml")
 PHASES = "[[[0.84, 0.1], [0.5, 0.35]], [[0.04, 0], [0, 0.1]], [[0.02, 0], [0, 0.05]]]"
 SMALLEST_NORMAL = 2.3e-308
@@ -157,8 +159,17 @@ def errors(name, given, sample, count):
     """Each relative error, with its measure and its point."""
     queue, draw = derive.model(name, **given), Draw(f"{Path(name).name} {given}")
     points = [sample(draw) for _ in range(count)]
+    times = [
+        {
+            "x": (size := draw.magnitude(-2, 1)) / x.get("mu", 1),
+            "s": size * x.get("mu", 1),
+            "p": draw.stable_load(-6),
+        }
+        | x
+        for x in points[: count // 3]
+    ]
     for measure in queue.measures:
-        chosen, digits = points, 50
+        chosen, digits = (times, 20) if TIMES.search(measure) else (points, 50)
         if measure in NO_NUMBER:
             continue
         if "error" in measure:

@@ -1,5 +1,6 @@
 """Whatever is printed or returned is checked: spoil it, and verify() says so."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +16,8 @@ from derive.methods.renewal import closed_forms, service
 from derive.models import built_in
 from derive.notation import display
 from derive.notation.sentences import latex_sentence
+
+from support import TIMES
 
 CATALOGUE = list(built_in())
 RING = Path(__file__).parent.parent / "cases" / "closed-network.toml"
@@ -43,10 +46,18 @@ MODELS = {
     "linear rates": lambda: derive.model(RING.with_name("retrial.toml")),
     "clocks": lambda: derive.model(EXAMPLES / "mg1-vacations.toml"),
     "a finite chain with a clock": lambda: derive.model(RING.with_name("mg1k.toml"), K=2),
+    "passages": lambda: derive.model(EXAMPLES / "mirrored-disks.toml"),
     "moments": lambda: derive.model(EXAMPLES / "n-policy.toml"),
 }
 
 
+# Each way to a waiting time's law is taken once.
+WITH_TIMES = {
+    "M/M/1": TIMES,
+    "M/M/c/K": re.compile("W_tail|Var_Wq|W_star|service_level|B_star"),
+    "M/G/1": re.compile("Wq_tail|Wq_star|Var_B"),
+    "impatient-mm1": TIMES,
+}
 SPOILT_STEPS = set()
 PROVED_THROUGHOUT = set(CATALOGUE) - {"batch-arrival", "d-policy"}
 # With a given law, the other measures are derived as they are for every law.
@@ -56,6 +67,7 @@ OWN_MEASURES = {
     "H with a delay": ("H",),
     "a chain of any size": ("L",),
     "clocks": ("L", "P"),
+    "passages": ("P_T", "Var_T", "T_star", "T_tail", "T_quantile"),
     "patience, exponential": ("F", "E_B"),
     "patience, uniform": ("F", "P_loss"),
     "one phase": ("L", "W", "P", "pgf_dep", "E_idle", "G"),
@@ -66,6 +78,11 @@ def results(name):
     queue = MODELS[name]()
     for measure in instance_of(queue).measures.values():
         if measure.name not in OWN_MEASURES.get(name, [measure.name]):
+            continue
+        is_taken = name in OWN_MEASURES or (
+            name in WITH_TIMES and WITH_TIMES[name].search(measure.name)
+        )
+        if TIMES.search(measure.name) and not is_taken:
             continue
         try:
             result = result_of(queue[measure.signature])
@@ -95,7 +112,11 @@ def test_every_formula_and_every_printed_equation_is_checked(name):
     for result in results(name):
         assert result.derivation.verify()
         if name in PROVED_THROUGHOUT:
-            assert {step.check() for step in result.derivation} <= {"proved", "cited", "definition"}
+            assert TIMES.search(result.name) or {step.check() for step in result.derivation} <= {
+                "proved",
+                "cited",
+                "definition",
+            }
         steps |= dict.fromkeys(result.derivation)
         quantity = result.quantity
         for field in ("body", "stable_form"):

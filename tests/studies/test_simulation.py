@@ -13,7 +13,7 @@ TANGLED = (
     "[[[0.1, 0.7], [0.2, 0.5]], [[0, 0.1], [0.2, 0]], [[0.1, 0], [0, 0]], [[0, 0], [0.05, 0.05]]]"
 )
 CHANGES = {"d-policy": {"arrivals": TANGLED, "service": "geometric(0.8)", "threshold": 5}}
-ARGUMENTS = {"n": "2", "z": "0.5", "w": "0.5", "x": "2.5"}
+ARGUMENTS = {"n": "2", "z": "0.5", "w": "0.5", "x": "2.5", "s": "0.5"}
 
 
 def everything_observable(queue):
