@@ -24,3 +24,7 @@ class FewerDigits(OutOfReach):
         count = f"only {reachable} digit{'s' * (reachable != 1)}" if reachable else "no digit"
         super().__init__(f"{count} can be made certain within the work allowed")
         self.reachable = reachable
+
+
+class Untraceable(Exception):
+    """No program in doubles evaluates the expression; ball arithmetic may."""

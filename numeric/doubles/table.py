@@ -1,16 +1,35 @@
-"""A function of a whole number, given as a list of its values."""
+"""Numbers as pairs of doubles; and a function of a whole number, given as a list of its values."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from flint import fmpq
+from flint import arb, fmpq
 
+from numeric.certain.digits import settled
 from numeric.certain.scalars import Number, as_integer
-from numeric.doubles.bounded import Bounded, bounded
+from numeric.doubles.bounded import UNDERFLOW
 from numeric.errors import Undefined
+
+
+def split(compute: Callable[[], Number]) -> tuple[float, float, float]:
+    """The nearest double, a correction, and a bound on the rest."""
+
+    def attempt() -> tuple[float, float, float]:
+        value = float(ball := arb(compute()))
+        correction = float(ball - value)
+        rest = abs(ball - value - correction)
+        return value, correction, 0.0 if rest.is_zero() else 2 * float(rest.upper()) + UNDERFLOW
+
+    return settled(attempt, digits=36)
+
+
+def listed(entry: Callable[[int], Number], count: int) -> tuple[Any, ...]:
+    """An array for each of those three."""
+    return tuple(np.array([split(partial(entry, k)) for k in range(count)]).T.copy())
 
 
 @dataclass(frozen=True)
@@ -26,10 +45,5 @@ class Table:
         return fmpq(self.entries[whole].p, self.entries[whole].q)
 
     @cached_property
-    def _padded(self) -> Any:
-        return np.array([*map(float, self.entries), np.nan])
-
-    def floats(self, position: Any) -> Bounded:
-        where = bounded(position).value
-        listed = (where >= 0) & (where < len(self.entries))
-        return bounded(self._padded[np.where(listed, where, -1).astype(int)])
+    def floats(self) -> tuple[Any, ...]:
+        return listed(lambda position: self(fmpq(position)), len(self.entries))
