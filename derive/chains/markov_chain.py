@@ -28,7 +28,7 @@ from derive.methods.method import Method, Structure, objection_from
 from derive.methods.times.transient import at_time
 from derive.methods.transitions import Definition
 from derive.notation.printer import Written
-from numeric.doubles.bridge import is_vectorizable, lambdified
+from numeric.doubles.bridge import is_vectorizable, without_bounds
 from numeric.simulation import engine
 
 _STATES_TRIED_IN_CLAIMS = 150
@@ -165,7 +165,7 @@ class MarkovChain(Model):
             whole = written[measure(name)] = given.domain.specialised(substitute(body, written))
             used = sorted(whole.free_symbols, key=str)
             if is_vectorizable(whole):
-                function = lambdified([whole], used, {}, with_bounds=False)
+                function = without_bounds(whole, used)
                 parts = [statistics[symbol.name] for symbol in used]
                 statistics[name] = partial(engine.combined, function, parts)
         return engine.Observed(rules, statistics)

@@ -1,15 +1,16 @@
 """A formula as a function of arrays."""
 
 import inspect
+import keyword
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from derive.algebra.expressions import substitute, unknowns_in
+from derive.algebra.expressions import indicator, substitute, unknowns_in
 from derive.base.errors import DomainError, EvaluationError, InputError, located, unknown
 from derive.base.limits import LARGEST_SIZE
 from derive.domains.domain import Domain
@@ -21,18 +22,30 @@ from derive.notation.names import canonical
 from derive.notation.reader import exact_number
 from numeric.certain.digits import to_float
 from numeric.doubles.bounded import Floats
-from numeric.doubles.bridge import is_vectorizable, lambdified
-from numeric.doubles.vectorized import Vectorized, as_inputs, blocks, distinct_points
+from numeric.doubles.bridge import is_vectorizable
+from numeric.doubles.kernels import rows_of
+from numeric.doubles.stage import MANY_POINTS
+from numeric.doubles.vectorized import Vectorized
 from numeric.errors import NumericError
 
-_POINTS_AT_ONCE = 2**17
+_POINTS_AT_ONCE, _POINTS_CHECKED_AT_ONCE = 2**20, 2**17
+_SCALARS = {float, int, np.float64, np.int64}
+
+
+class _Open(NamedTuple):
+    """A condition that is left to check. It has a ``claim`` if doubles can do that."""
+
+    condition: Condition
+    positions: list[int]
+    claim: sp.Basic | None
+    test: Vectorized
 
 
 class CompiledFormula:
     """Broadcasts over its arguments like a ufunc, and can be pickled.
 
     It works in doubles with a running error bound. A point at which that bound exceeds the
-    tolerance is evaluated again in ball arithmetic, which is slower but never wrong.
+    tolerance is evaluated again in pairs of doubles, and at last in ball arithmetic.
     """
 
     def __init__(
@@ -87,42 +100,93 @@ class CompiledFormula:
     def __repr__(self) -> str:
         return f"<compiled {self._name} of {', '.join(self.parameters)}>"
 
-    @property
+    @cached_property
     def __signature__(self) -> inspect.Signature:
         kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
-        return inspect.Signature([inspect.Parameter(name, kind) for name in self.parameters])
+        names = (name + "_" * keyword.iskeyword(name) for name in self.parameters)
+        return inspect.Signature([inspect.Parameter(name, kind) for name in names])
 
     def __call__(self, *positional: Any, **named: Any) -> Any:
+        if (
+            not named
+            and len(positional) == len(self.parameters)
+            and self._is_plain
+            and _SCALARS.issuperset(map(type, positional))
+        ):
+            try:
+                value = self._vectorized.at([*map(float, positional)])
+            except OverflowError:
+                value = np.nan
+            if value == value:
+                return np.float64(value)
         try:
-            arguments = self.__signature__.bind(*positional, **by_canonical_name(named)).arguments
+            named = {x + "_" * keyword.iskeyword(x): y for x, y in by_canonical_name(named).items()}
+            arguments = self.__signature__.bind(*positional, **named).arguments
         except TypeError as error:
             raise InputError(f"{self!r} cannot take these arguments: {error}") from None
-        return with_labels(
-            self._on_arrays, [arguments[name] for name in self.parameters], self._name
-        )
+        return with_labels(self._on_arrays, list(arguments.values()), self._name)
 
     def _on_arrays(self, *arguments: Any) -> Any:
+        masks = [
+            np.ma.getmaskarray(x)
+            for x in arguments
+            if isinstance(x, np.ndarray) and hasattr(x, "mask")
+        ]
         try:
             arrays = list(map(_as_floats, arguments))
             shape = np.broadcast_shapes(*(array.shape for array in arrays))
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"{self!r} cannot take these arguments: {error}") from None
+        if masks:
+            found = np.ma.masked_array(
+                np.full(shape, np.nan), np.any([np.broadcast_to(x, shape) for x in masks], axis=0)
+            )
+            kept = ~np.ma.getmaskarray(found)
+            found[kept] = self._on_arrays(*(np.broadcast_to(x, shape)[kept] for x in arrays))
+            return found
         values = np.empty(shape)
         for start in range(0, values.size, _POINTS_AT_ONCE):
             part = slice(start, start + _POINTS_AT_ONCE)
-            values.reshape(-1)[part] = self._on_columns([_column(a, shape, part) for a in arrays])
+            self._fill(
+                values.reshape(-1)[part], [_column(a, shape, part) for a in arrays], values.size
+            )
         return values[()]
 
-    def _on_columns(self, columns: list[Floats]) -> Floats:
-        inside = self._admissible(columns)
+    def _fill(self, out: Floats, columns: list[Floats], points: int) -> None:
+        """Part of a call of so many points. What the quick pass leaves is checked, and then tried again."""
+        others = [x for x in self._open_conditions if x.claim is None]
+        is_plain = not others or (
+            all(columns[i].size == 1 for x in others for i in x.positions)
+            and self._admissible([c[:1] for c in columns], others).all()
+        )
+        doubtful = self._vectorized.quickly(out, columns, points) if is_plain else None
+        for start in range(0, out.size if doubtful != 0 else 0, _POINTS_CHECKED_AT_ONCE):
+            part = slice(start, start + _POINTS_CHECKED_AT_ONCE)
+            own, rows = (
+                out[part],
+                slice(None) if doubtful is None else np.flatnonzero(np.isnan(out[part])),
+            )
+            if own[rows].size:
+                scale = points / own.size if points >= MANY_POINTS / 3 else 0
+                own[rows] = self._checked(
+                    rows_of(rows_of(columns, part), rows), scale, doubtful is not None
+                )
+
+    def _checked(self, columns: list[Floats], scale: float, is_retry: bool) -> Floats:
+        inside = self._admissible(columns, self._open_conditions)
         if inside.all():
-            return self._vectorized(columns, self._slowly)
+            return self._vectorized(columns, self._slowly, scale, is_retry)
         values = np.full(inside.size, np.nan)
         if inside.any():
             values[inside] = self._vectorized(
-                [c if c.size == 1 else c[inside] for c in columns], self._slowly
+                rows_of(columns, inside), self._slowly, scale, is_retry
             )
         return values
+
+    @cached_property
+    def _is_plain(self) -> bool:
+        """Whether doubles can check every condition."""
+        return all(x.claim is not None for x in self._open_conditions)
 
     @cached_property
     def _symbols(self) -> list[sp.Symbol]:
@@ -142,7 +206,9 @@ class CompiledFormula:
         ):
             route = Route(self._expr)
         route = route.mapped(self._with_numbers)
-        return Vectorized(route.expr, self._symbols, self._domain.tables, route.kernels)
+        tested = [x.claim for x in self._open_conditions if x.claim is not None]
+        expr, tables = self._with_numbers(self._expr), self._domain.tables
+        return Vectorized(expr, self._symbols, tables, route.expr, route.kernels, tested)
 
     def _at(self, parameters: Sequence[Parameter], numbers: Sequence[float]) -> Domain:
         values = {p.unknown: exact_number(x) for p, x in zip(parameters, numbers, strict=True)}
@@ -159,8 +225,7 @@ class CompiledFormula:
             ) from None
 
     @cached_property
-    def _open_conditions(self) -> list[tuple[Condition, list[int], Any]]:
-        """Each condition left to check, the arguments that it involves, and a fast test if any."""
+    def _open_conditions(self) -> list[_Open]:
         found = []
         for condition in self._domain.conditions:
             state = sp.Dummy() if condition.over else n
@@ -176,13 +241,15 @@ class CompiledFormula:
                 and self._domain.holds_for_every_state(condition)
             ):
                 continue
-            fast = not condition.over and self._covers(involved) and is_vectorizable(claim)
-            found.append(
-                (condition, positions, lambdified([claim], self._symbols, {}) if fast else None)
+            is_plain = not condition.over and self._covers(involved) and is_vectorizable(claim)
+            # What cannot be traced is left to the callback.
+            test = Vectorized(
+                indicator(claim) if is_plain else sp.nan, [self._symbols[i] for i in positions], {}
             )
+            found.append(_Open(condition, positions, claim if is_plain else None, test))
         return found
 
-    def _admissible(self, columns: list[Floats]) -> Any:
+    def _admissible(self, columns: list[Floats], conditions: list[_Open]) -> Any:
         """Which points lie in the domain. Unless NaN was asked for, one outside it raises."""
         inside = np.ones(max((column.size for column in columns), default=1), dtype=bool)
         for parameter, column in zip(self._parameters, columns, strict=True):
@@ -197,20 +264,14 @@ class CompiledFormula:
                     value = exact_number(float(column[~fine][0]))
                 parameter.require_in_range(value)
             inside &= fine
-        for condition, positions, test in self._open_conditions:
-            suspect = inside.copy()
-            for block in blocks(inside.size) if test is not None else ():
-                with np.errstate(all="ignore"):
-                    (truth,) = test(
-                        *as_inputs(self._symbols, [c if c.size == 1 else c[block] for c in columns])
-                    )
-                if self._invalid == "nan":
-                    inside[block] &= truth.unsure | truth.holds
-                suspect[block] &= inside[block] & (truth.unsure | ~truth.holds)
-            rows = np.flatnonzero(suspect)
-            points, owners = distinct_points([columns[i] for i in positions], rows)
-            holds = [self._meets(condition, positions, numbers) for numbers in points]
-            inside[rows] = np.array(holds, dtype=bool)[owners]
+        for condition, positions, _, test in conditions:
+            rows = slice(None) if inside.all() else np.flatnonzero(inside)
+            own = rows_of([columns[i] for i in positions], rows)
+            meets = partial(self._meets, condition, positions)
+            if inside.any():
+                inside[rows] = holds = test(own, meets) == 1
+                if self._invalid == "raise" and not holds.all():
+                    meets([x.item(holds.argmin() % x.size) for x in own])
         return inside
 
     def _meets(self, condition: Condition, positions: list[int], numbers: list[float]) -> bool:
@@ -237,4 +298,8 @@ def _as_floats(argument: Any) -> Floats:
     array = np.asarray(argument)
     if array.dtype.kind == "c":
         raise TypeError("the parameters are real")
-    return array.astype(float, copy=False)
+    if array.dtype.kind in "mM":
+        raise TypeError("a date or a duration has no unit here; divide it by one")
+    # A shorter float means the decimal that it prints as, too.
+    is_short = array.dtype.kind == "f" and array.itemsize < 8
+    return (array.astype(str) if is_short else array).astype(float, copy=False)

@@ -11,7 +11,7 @@ from derive.algebra.expressions import substitute
 from derive.domains.parameters import Condition, Parameter
 from derive.formulas.derivation import Step
 from derive.formulas.reading import meaning_of
-from numeric.doubles.vectorized import Kernel
+from numeric.doubles.kernels import Kernel
 from numeric.simulation.engine import Rules, Statistic
 
 

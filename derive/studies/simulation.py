@@ -19,7 +19,7 @@ from derive.formulas.result import Result
 from derive.formulas.scope import Names, Use
 from derive.notation.reader import read_expression
 from numeric.certain.digits import Digits
-from numeric.doubles.bridge import is_vectorizable, lambdified
+from numeric.doubles.bridge import is_vectorizable, without_bounds
 from numeric.errors import NumericError
 from numeric.simulation.by_state import OF_STATE
 from numeric.simulation.engine import Interval, Progress, Rules, Statistic, combined, mean, run
@@ -191,9 +191,7 @@ def _statistic(result: Result, steady: Callable[[], Rules]) -> tuple[Rules, Stat
         raise InputError(
             f"{result.name} cannot be observed in one simulation; ask for its parts one by one"
         )
-    return used[0], combined(
-        lambdified([function], list(parts), {}, with_bounds=False), list(parts.values())
-    )
+    return used[0], combined(without_bounds(function, list(parts)), list(parts.values()))
 
 
 def _of_state(of: sp.Expr, instance: Instance, rules: Rules, given: Given) -> Statistic:

@@ -1,93 +1,36 @@
-"""Evaluates an expression over arrays: doubles where they suffice, a callback where they do not."""
+"""Evaluates an expression over arrays: in doubles, then in pairs of them, and last by a callback."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from decimal import Decimal
-from functools import lru_cache
-from typing import Any, Protocol
+from functools import cache, cached_property
+from math import nan
 
 import numpy as np
 import sympy as sp
-from flint import fmpq
 
-from numeric.certain.digits import to_float
-from numeric.certain.evaluator import evaluator
-from numeric.doubles.bounded import ROUNDOFF, UNDERFLOW, Bounded, Floats, bounded
-from numeric.doubles.bridge import Tables, is_vectorizable, lambdified
-from numeric.errors import NumericError
+from numeric.doubles.bounded import Floats
+from numeric.doubles.kernels import Kernel, distinct_points, merged, rows_of
+from numeric.doubles.machines import Arithmetic
+from numeric.doubles.program import Tables
+from numeric.doubles.stage import Stage
+from numeric.errors import Untraceable
 
-TOLERANCE = 5e-13
-_BELOW_NORMAL = 1e-320
-_POINTS_A_BLOCK = 4096
-
-
-class Kernel(Protocol):
-    """A stable way to compute some named parts of an expression, which a method supplies."""
-
-    @property
-    def outputs(self) -> list[sp.Symbol]: ...
-
-    @property
-    def expressions(self) -> list[sp.Expr]: ...
-
-    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "Kernel": ...
-
-    def joined(self, other: "Kernel") -> "Kernel | None":
-        """One kernel that does the work of both, if they can share it."""
-
-    def kernel(
-        self, symbols: Sequence[sp.Symbol], tables: Tables
-    ) -> Callable[..., list[Bounded]]: ...
-
-
-@dataclass(frozen=True)
-class InBalls:
-    """Binds ``output`` to what doubles cannot evaluate, once for each distinct point that it needs."""
-
-    output: sp.Symbol
-    expr: sp.Expr
-
-    @property
-    def outputs(self) -> list[sp.Symbol]:
-        return [self.output]
-
-    @property
-    def expressions(self) -> list[sp.Expr]:
-        return [self.expr]
-
-    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "InBalls":
-        return replace(self, expr=change(self.expr))
-
-    def joined(self, other: object) -> "InBalls | None":
-        return self if other == self else None
-
-    def kernel(self, symbols: Sequence[sp.Symbol], tables: Tables) -> Callable[..., list[Bounded]]:
-        evaluate = evaluator(self.expr)
-
-        @lru_cache(maxsize=64)
-        def value(point: tuple[tuple[sp.Symbol, fmpq], ...]) -> float:
-            return to_float(lambda: evaluate(dict(point)), 15)
-
-        def look_up(*inputs: Bounded) -> list[Bounded]:
-            values = np.full(max((x.value.size for x in inputs), default=1), np.nan)
-            for point, rows in shared_points(symbols, inputs, self.expr.free_symbols, 2):
-                with suppress(NumericError):
-                    values[rows] = value(tuple(point.items()))
-            return [Bounded(values, 8 * ROUNDOFF * abs(values) + UNDERFLOW)]
-
-        return look_up
+# Below these counts, the setting up of arrays costs more than it saves.
+_FEW_POINTS, _FEWEST_IN_PAIRS, _FEWEST_IN_LOOPS = 8, 12, 100
+_IN_TURN: tuple[Arithmetic, ...] = ("doubles", "pairs")
+# A point in pairs costs about as much as this many in doubles.
+_WEIGHT_OF_PAIRS = 50
 
 
 class Vectorized:
     """``expr`` as a function of flat arrays, one a symbol, each of one common length or of one.
 
-    A point whose running error bound exceeds the tolerance goes to the callback. So does every
-    point, if the expression holds a node that doubles cannot evaluate.
+    ``route`` is another form of it, in the outputs of ``kernels``. A point whose running error bound
+    exceeds the tolerance goes on to the next stage.
 
     >>> x = sp.Symbol("x")
     >>> function = Vectorized((sp.exp(x) - 1) / x, [x], {})
-    >>> function([np.array([1.0, 1e-20])], slowly=lambda point: 1.0)
+    >>> function([np.array([1.0, 1e-40])], slowly=lambda point: 1.0)
     array([1.71828183, 1.        ])
     """
 
@@ -96,86 +39,93 @@ class Vectorized:
         expr: sp.Expr,
         symbols: Sequence[sp.Symbol],
         tables: Tables,
+        route: sp.Expr | None = None,
         kernels: Sequence[Kernel] = (),
+        conditions: Sequence[sp.Basic] = (),
     ) -> None:
-        self._symbols = list(symbols)
-        self._function = None
-        if all(
-            map(
-                is_vectorizable,
-                [expr, *(e for k in kernels if not isinstance(k, InBalls) for e in k.expressions)],
-            )
+        self._expr, self._symbols, self._tables = expr, list(symbols), tables
+        self._route, self._kernels = expr if route is None else route, merged(kernels)
+        self._conditions, self._stage = conditions, cache(self._new_stage)
+        self._shared = {x for kernel in kernels for x in getattr(kernel, "shared", ())}
+
+    def _new_stage(self, is_direct: bool, arithmetic: Arithmetic, is_fused: bool) -> Stage | None:
+        """One that is fused has its kernels and the domain in its program."""
+        expr, kernels = (self._expr, []) if is_direct else (self._route, self._kernels)
+        if kernels or expr.free_symbols or expr.is_Rational:
+            with suppress(Untraceable):
+                conditions = self._conditions if is_fused else None
+                return Stage(expr, self._symbols, self._tables, kernels, arithmetic, conditions)
+        return None
+
+    def _best(
+        self, prefers_direct: bool, arithmetic: Arithmetic = "doubles", is_fused: bool = False
+    ) -> Stage | None:
+        return self._stage(prefers_direct, arithmetic, is_fused) or self._stage(
+            not prefers_direct, arithmetic, is_fused
+        )
+
+    def _varies_in_shared(self, columns: list[Floats]) -> bool:
+        return any(
+            c.size > 1 and x in self._shared for x, c in zip(self._symbols, columns, strict=True)
+        )
+
+    @cached_property
+    def _alone(self) -> Stage | None:
+        return self._best(False, is_fused=True)
+
+    def at(self, numbers: Sequence[float]) -> float:
+        """NaN unless the point is surely in the domain, and doubles or their pairs suffice."""
+        value = nan if (stage := self._alone) is None else stage.at(numbers)
+        if (
+            value != value
+            and stage
+            and not stage.program.has_loops
+            and (stage := self._best(False, "pairs", True))
         ):
-            known, self._kernels = list(symbols), []
-            for kernel in _merged(kernels):
-                self._kernels.append(kernel.kernel(list(known), tables))
-                known += kernel.outputs
-            self._function = lambdified([expr], known, tables)
+            return stage.at(numbers)
+        return value
 
-    def __call__(self, columns: list[Floats], slowly: Callable[[list[float]], float]) -> Floats:
-        count = max((column.size for column in columns), default=1)
-        values, trusted = np.empty(count), np.zeros(count, dtype=bool)
-        for block in blocks(count if self._function else 0):
-            with np.errstate(all="ignore"):
-                result = self._block([c if c.size == 1 else c[block] for c in columns])
-                allowed = np.maximum(TOLERANCE * abs(result.value), _BELOW_NORMAL)
-                values[block] = result.value
-                trusted[block] = (result.error <= allowed) & np.isfinite(result.value)
-        doubtful = np.flatnonzero(~trusted)
-        if doubtful.size:
-            points, positions = distinct_points(columns, doubtful)
-            values[doubtful] = np.array([slowly(point) for point in points])[positions]
-        return values
+    def quickly(self, out: Floats, columns: list[Floats], points: int) -> int | None:
+        """The same for part of a call of so many points. It gives the count of NaN, or None if it did nothing."""
+        if points <= _FEW_POINTS:
+            out[:] = [self.at([c.item(i % c.size) for c in columns]) for i in range(out.size)]
+            return int(np.isnan(out).sum())
+        first = self._best(self._varies_in_shared(columns))
+        if first is None or not first.is_worth_compiling(points):
+            return None
+        stage = self._stage(first is not self._stage(False, "doubles", False), "doubles", True)
+        return None if stage is None else stage.fill(out, columns, True)
 
-    def _block(self, columns: list[Floats]) -> Bounded:
-        assert self._function is not None
-        inputs = as_inputs(self._symbols, columns)
-        for kernel in self._kernels:
-            inputs += kernel(*inputs)
-        return bounded(self._function(*inputs)[0])
-
-
-def blocks(count: int) -> Iterator[slice]:
-    return (slice(start, start + _POINTS_A_BLOCK) for start in range(0, count, _POINTS_A_BLOCK))
-
-
-def _merged(kernels: Sequence[Kernel]) -> list[Kernel]:
-    merged: list[Kernel] = []
-    for kernel in kernels:
-        for position, earlier in enumerate(merged):
-            if (both := earlier.joined(kernel)) is not None:
-                merged[position] = both
+    def __call__(
+        self,
+        columns: list[Floats],
+        slowly: Callable[[list[float]], float],
+        scale: float = 1,
+        is_retry: bool = False,
+    ) -> Floats:
+        """At points of the domain, which stand for ``scale`` times as many in a call that is large, or else 0."""
+        values = np.full(max((column.size for column in columns), default=1), nan)
+        rows = np.arange(values.size)
+        for kind in _IN_TURN[is_retry and not self._kernels :]:
+            if kind == "pairs" and rows.size < _FEWEST_IN_PAIRS:
                 break
-        else:
-            merged.append(kernel)
-    return merged
-
-
-def as_inputs(symbols: Sequence[sp.Symbol], columns: list[Floats]) -> list[Bounded]:
-    return [
-        bounded(column, whole=bool(symbol.is_integer) or (column.size == 1 and column[0] % 1 == 0))
-        for symbol, column in zip(symbols, columns, strict=True)
-    ]
-
-
-def shared_points(
-    symbols: Sequence[sp.Symbol], inputs: Sequence[Bounded], used: set[sp.Symbol], fewest: int
-) -> Iterator[tuple[dict[sp.Symbol, fmpq], Any]]:
-    """The exact values of ``used`` that at least ``fewest`` rows share, each with those rows."""
-    width = max((x.value.size for x in inputs), default=1)
-    chosen = {symbol: x.value for symbol, x in zip(symbols, inputs, strict=True) if symbol in used}
-    points, owners = distinct_points(list(chosen.values()), np.arange(width))
-    for owner in np.flatnonzero(np.bincount(owners) >= fewest):
-        exact = (fmpq(*Decimal(repr(x)).as_integer_ratio()) for x in points[owner])
-        yield dict(zip(chosen, exact, strict=True)), np.flatnonzero(owners == owner)
-
-
-def distinct_points(columns: list[Floats], rows: Any) -> tuple[list[list[float]], Any]:
-    """The distinct points among ``rows``, and for each row the position of its point."""
-    table = np.empty((len(rows), len(columns)))
-    for position, column in enumerate(columns):
-        table[:, position] = column if column.size == 1 else column[rows]
-    if all(column.size == 1 for column in columns) or not len(rows):
-        return table[:1].tolist(), np.zeros(len(rows), dtype=int)
-    points, positions = np.unique(table, axis=0, return_inverse=True)
-    return points.tolist(), positions.ravel()
+            has_failed = kind == "pairs" and not all(
+                hasattr(x, "trace_in_pairs") for x in self._kernels
+            )
+            stage = self._best(has_failed or self._varies_in_shared(columns), kind)
+            if stage is None or (
+                stage.program.has_loops
+                and rows.size < _FEWEST_IN_LOOPS
+                and not stage.is_worth_compiling(0)
+            ):
+                continue
+            own = values if rows.size == values.size else np.empty(rows.size)
+            weight = _WEIGHT_OF_PAIRS * (10 if stage.program.has_loops else 1)
+            is_compiled = kind == "pairs" and stage.is_worth_compiling(rows.size * scale * weight)
+            stage.fill(own, columns if own is values else rows_of(columns, rows), is_compiled)
+            values[rows] = own
+            if not (rows := rows[np.isnan(own)]).size:
+                return values
+        points, positions = distinct_points(columns, rows)
+        values[rows] = np.array([slowly(point) for point in points])[positions]
+        return values
