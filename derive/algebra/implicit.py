@@ -1,6 +1,7 @@
 """Numbers that are defined rather than written out: a root, a coefficient, a sum of residues."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
@@ -19,13 +20,13 @@ from derive.algebra.signs import NEGATIVE, POSITIVE
 from derive.algebra.telescoping import value
 from derive.algebra.tidy import factored
 from numeric.certain.scalars import Number, as_integer
-from numeric.errors import Undefined
+from numeric.errors import Undefined, Untraceable
 from numeric.transforms import power_series, residues, roots
 from numeric.transforms.taylor import taylor_coefficient
 
 ValueOf = Callable[..., Number]
 
-_COEFFICIENTS_WRITTEN_OUT = 6
+_COEFFICIENTS_WRITTEN_OUT, _HIGHEST_POWER_TRACED = 6, 12
 
 
 class Root(Binder):
@@ -41,6 +42,9 @@ class Root(Binder):
         return roots.root_between(
             lambda z: value_of(equation, {self.variable: z}), value_of(low), end
         )
+
+    def traced(self, program: Any) -> str:
+        return program.root(self.args[0], self.variable, *self.operands[1:])
 
     def written_out(self, facts: Facts | None = None) -> sp.Expr:
         """In radicals, if at most a quadratic is left once a root at an end is removed.
@@ -92,6 +96,11 @@ class Coefficient(Binder):
             *power_series.as_quotient(self.args[0], self.variable, value_of), index
         )
 
+    def traced(self, program: Any) -> str:
+        from numeric.transforms.recurrences import traced_coefficient
+
+        return traced_coefficient(program, *_quotient(self), self.args[1])
+
     def written_out(self) -> sp.Expr:
         function, index = self.operands
         if not index.is_Integer or not 0 <= index <= _COEFFICIENTS_WRITTEN_OUT:
@@ -108,6 +117,11 @@ class Residues(Binder):
     def enclose(self, value_of: ValueOf) -> Number:
         top, bottom = power_series.as_quotient(self.args[0], self.variable, value_of)
         return residues.inverse_laplace(top, bottom, value_of(self.args[1]))
+
+    def traced(self, program: Any) -> str:
+        from numeric.transforms.recurrences import traced_inverse
+
+        return traced_inverse(program, *_quotient(self), self.args[1])
 
 
 class Abscissa(Binder):
@@ -126,6 +140,19 @@ class InnerFactor(sp.Function):
 
     def enclose(self, value_of: ValueOf) -> Number:
         return roots.inner_factor([value_of(part) for part in self.args[1:]])[int(self.args[0])]
+
+
+def _quotient(node: Binder) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    """The coefficients of its function, in lowest terms."""
+    powers = (x.exp for x in node.args[0].atoms(sp.Pow) if x.exp.is_Integer)
+    with suppress(Stuck):
+        if max(map(abs, powers), default=0) <= _HIGHEST_POWER_TRACED:
+            top, bottom = (
+                coefficients(x, node.variable) for x in numerator_and_denominator(node.args[0])
+            )
+            if top and bottom:
+                return list(top), list(bottom)
+    raise Untraceable
 
 
 def taylor(function: sp.Expr, variable: sp.Symbol, count: int) -> list[sp.Expr] | None:

@@ -13,8 +13,12 @@ import sympy as sp
 
 from numeric.certain.series import MOST_TERMS
 from numeric.doubles.bounded import ROUNDOFF, UNDERFLOW, Bounded, bounded
-from numeric.doubles.bridge import Tables, is_subtraction_free, lambdified
+from numeric.doubles.bridge import is_subtraction_free, with_bounds, without_bounds
+from numeric.doubles.chain_loop import trace_means
 from numeric.doubles.horner import MOST_COEFFICIENTS, Horner
+from numeric.doubles.program import Program, Tables
+from numeric.doubles.rules import divide
+from numeric.errors import Untraceable
 
 _MOST_ROWS = 512  # this many mantissas, each at least 1/2, multiply without underflow
 _CELLS = 2**16  # states times points in one block: it stays in the cache
@@ -68,17 +72,35 @@ class ChainMeans:
             return replace(self, results=tuple(dict(self.results + other.results).items()))
         return None
 
+    def trace(self, program: Program) -> None:
+        values = self.expressions[2:]
+        means = trace_means(program, self.state, self.ratio, self.last, values, self.limit)
+        for symbol, name in zip(self.outputs, means, strict=True):
+            program.bind(symbol, name)
+
+    def trace_in_pairs(self, program: Program) -> None:
+        """With every bound carried. Each sum is kept over the latest weight, which delays an overflow."""
+        if self.limit is not None:
+            raise Untraceable
+        values, n = self.expressions[2:], self.state
+        sums = [sp.Dummy() for _ in values]
+        steps = {x: (sp.S.Zero, (x + f) / self.ratio) for x, f in zip(sums, values, strict=True)}
+        found = map(program.symbol_for, program.loop(n, sp.S.Zero, self.last - 1, steps))
+        mass, *totals = (x + f.xreplace({n: self.last}) for x, f in zip(found, values, strict=True))
+        for symbol, total in zip(self.outputs, totals, strict=True):
+            program.bind(symbol, program.of(total / mass))
+
     def kernel(self, symbols: Sequence[sp.Symbol], tables: Tables) -> Callable[..., list[Bounded]]:
         arguments = [self.state, *symbols]
         ratio = _state_function(self.ratio, arguments, tables)
         values = [_state_function(f, arguments, tables) for f in self.expressions[2:]]
-        ends = lambdified([self.last, self.limit or sp.S.Zero], symbols, tables)
+        ends = with_bounds([self.last, self.limit or sp.S.Zero], symbols, tables)
         polynomials = self._as_polynomials(symbols, tables)
 
         def means(*inputs: Bounded) -> list[Bounded]:
             if (quick := polynomials(inputs)) is not None:
                 return quick
-            last, limit = (bounded(end).value for end in ends(*inputs))
+            last, limit = (end.value for end in ends(*inputs))
             width = max((x.value.size for x in inputs), default=1)
             walk = _Walk(ratio, values, inputs, width)
             walk.run(last, None if self.limit is None else limit)
@@ -97,13 +119,13 @@ class ChainMeans:
         fixed = [i for i, symbol in enumerate(symbols) if sp.Tuple(self.last, *parts).has(symbol)]
         functions = [_state_function(part, [self.state, *symbols], tables) for part in parts]
         last_of, load_of = (
-            lambdified([self.last], symbols, tables),
-            lambdified([load], symbols, {}, with_bounds=False),
+            with_bounds([self.last], symbols, tables),
+            without_bounds(load, symbols),
         )
         latest: list[tuple[Any, Horner | None]] = [(None, None)]
 
         def prepared(inputs: Sequence[Bounded]) -> Horner | None:
-            if (last := int(bounded(last_of(*inputs)[0]).value.item())) > MOST_COEFFICIENTS:
+            if (last := int(last_of(*inputs)[0].value.item())) > MOST_COEFFICIENTS:
                 return None
             states, rows = np.arange(last + 1.0), []
             for function, used in zip(
@@ -126,7 +148,7 @@ class ChainMeans:
                 latest[0] = key, (horner := prepared(inputs))
             if horner is None:
                 return None
-            return horner.quotients(np.atleast_1d(load_of(*(x.value for x in inputs))[0]))
+            return horner.quotients(np.atleast_1d(load_of(*(x.value for x in inputs))))
 
         return evaluate
 
@@ -137,12 +159,12 @@ StateFunction = Callable[[Any, Sequence[Bounded]], tuple[Any, Any]]
 def _state_function(expr: sp.Expr, symbols: list[sp.Symbol], tables: Tables) -> StateFunction:
     """Gives values and their error bounds; no bounds (None) where doubles lose nothing."""
     if is_subtraction_free(expr):
-        plain = lambdified([expr], symbols, {}, with_bounds=False)
-        return lambda states, inputs: (plain(states, *[x.value for x in inputs])[0], None)
-    careful = lambdified([expr], symbols, tables)
+        plain = without_bounds(expr, symbols)
+        return lambda states, inputs: (plain(states, *[x.value for x in inputs]), None)
+    careful = with_bounds([expr], symbols, tables)
 
     def evaluate(states: Any, inputs: Sequence[Bounded]) -> tuple[Any, Any]:
-        result = bounded(careful(bounded(states, whole=True), *inputs)[0])
+        result = careful(bounded(states, whole=True), *inputs)[0]
         return result.value, result.error
 
     return evaluate
@@ -252,7 +274,9 @@ class _Walk:
         mass, *totals = self._totals
         results = []
         for total in totals:
-            mean = Bounded(total.value, total.error) / Bounded(mass.value, mass.error)
+            mean = Bounded(
+                *divide((total.value, 0.0, total.error), (mass.value, 0.0, mass.error))[::2]
+            )
             shift = total.exponent - mass.exponent
             error = _scaled(mean.error + 2 * self._doubt * abs(mean.value), shift) + UNDERFLOW
             results.append(Bounded(_scaled(mean.value, shift), error))

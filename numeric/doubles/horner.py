@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from numeric.doubles.bounded import ROUNDOFF, Bounded
+from numeric.doubles.program import Program
 
 MOST_COEFFICIENTS = 1_000
 _SAFE = 1e280
@@ -71,3 +72,26 @@ class Horner:
             if means.min() > 1 / _SAFE
             else None
         )
+
+    def traced(self, program: Program, load: str) -> list[str]:
+        """The same quotients, written out so that a compiler can take several points at once."""
+        powers = ["1.0", program.let(f"{load}[0] * {self.scale!r}")]
+        for power in range(2, self.stretches.shape[2] + 1):
+            powers.append(program.let(f"{powers[power // 2]} * {powers[power - power // 2]}"))
+        totals = []
+        for stretches in self.stretches.transpose(1, 0, 2).tolist():
+            total = ""
+            for stretch in reversed(stretches):
+                terms = [f"{x!r} * {power}" for x, power in zip(stretch, powers, strict=False) if x]
+                total = program.let(
+                    " + ".join(terms + [f"{total} * {powers[-1]}"] * bool(total)) or "0.0"
+                )
+            totals.append(total)
+        is_safe = " & ".join(
+            f"({x} > {1 / _SAFE}) & ({x} < {_SAFE})" for x in (*totals, powers[-1])
+        )
+        means = [program.let(f"{total} / {totals[0]}") for total in totals[1:]]
+        return [
+            program.let(f"({x}, 0.0, where({is_safe}, 16 * ROUNDOFF * {x} + UNDERFLOW, inf))")
+            for x in means
+        ]

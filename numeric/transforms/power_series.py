@@ -14,8 +14,9 @@ from numeric.certain.digits import settled
 from numeric.certain.evaluator import evaluator
 from numeric.certain.scalars import ZERO, Number, as_integer, is_exact, reciprocal
 from numeric.doubles.bounded import ROUNDOFF, UNDERFLOW, Bounded, Floats
-from numeric.doubles.bridge import Tables, lambdified
-from numeric.doubles.vectorized import shared_points
+from numeric.doubles.bridge import with_bounds
+from numeric.doubles.kernels import shared_points
+from numeric.doubles.program import Tables
 from numeric.errors import Imprecise, NumericError, OutOfReach, Undefined
 from numeric.transforms.taylor import series_of_length
 
@@ -123,6 +124,10 @@ class Coefficients:
     def expressions(self) -> list[sp.Expr]:
         return [self.function, self.index]
 
+    @property
+    def shared(self) -> set[sp.Symbol]:
+        return self.function.free_symbols
+
     def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "Coefficients":
         return replace(self, function=change(self.function), index=change(self.index))
 
@@ -130,7 +135,7 @@ class Coefficients:
         return self if other == self else None
 
     def kernel(self, symbols: Sequence[sp.Symbol], tables: Tables) -> Callable[..., list[Bounded]]:
-        index_of = lambdified([self.index], symbols, tables)
+        index_of = with_bounds([self.index], symbols, tables)
         used = self.function.free_symbols
 
         @lru_cache(maxsize=8)

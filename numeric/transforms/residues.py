@@ -15,8 +15,9 @@ from numeric.certain.evaluator import evaluator
 from numeric.certain.memo import memo
 from numeric.certain.scalars import ZERO, Number, is_zero, reciprocal
 from numeric.doubles.bounded import ROUNDOFF, UNDERFLOW, Bounded
-from numeric.doubles.bridge import Tables, lambdified
-from numeric.doubles.vectorized import shared_points
+from numeric.doubles.bridge import with_bounds
+from numeric.doubles.kernels import shared_points
+from numeric.doubles.program import Tables
 from numeric.errors import Imprecise, NumericError, OutOfReach, Undefined
 from numeric.transforms.power_series import as_quotient
 
@@ -125,6 +126,10 @@ class InverseLaplace:
     def expressions(self) -> list[sp.Expr]:
         return [self.function, self.time]
 
+    @property
+    def shared(self) -> set[sp.Symbol]:
+        return self.function.free_symbols
+
     def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "InverseLaplace":
         return replace(self, function=change(self.function), time=change(self.time))
 
@@ -146,7 +151,7 @@ class InverseLaplace:
         return found
 
     def kernel(self, symbols: Sequence[sp.Symbol], tables: Tables) -> Callable[..., list[Bounded]]:
-        time_of = lambdified([self.time], symbols, tables)
+        time_of = with_bounds([self.time], symbols, tables)
         used = self.function.free_symbols
 
         @lru_cache(maxsize=8)

@@ -2,16 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Any
 
-import numpy as np
-import sympy as sp
 from flint import acb_poly, arb, ctx, fmpq_poly
 
 from numeric.certain.scalars import Number, is_exact, sign, working_precision
-from numeric.doubles.bounded import Bounded, bounded
-from numeric.doubles.bridge import Tables, lambdified
 from numeric.errors import Imprecise, Undefined
 
 _GUARD_BITS = 96
@@ -157,55 +151,3 @@ def inner_factor(coefficients: Sequence[Number]) -> list[arb]:
         raise Imprecise("the kernel's roots cannot be told apart") from None
     inside = [zero for zero in zeros if sign(abs(zero) - 1) < 0]
     return [coefficient.real for coefficient in acb_poly.from_roots(inside).coeffs()]
-
-
-@dataclass(frozen=True)
-class PositiveRoot:
-    """Binds ``output`` to the positive root of an ``equation`` that rises with it, in doubles."""
-
-    output: sp.Symbol
-    equation: sp.Expr
-
-    @property
-    def outputs(self) -> list[sp.Symbol]:
-        return [self.output]
-
-    @property
-    def expressions(self) -> list[sp.Expr]:
-        return [self.equation]
-
-    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "PositiveRoot":
-        return replace(self, equation=change(self.equation))
-
-    def joined(self, other: object) -> "PositiveRoot | None":
-        return self if other == self else None
-
-    def kernel(self, symbols: Sequence[sp.Symbol], tables: Tables) -> Callable[..., list[Bounded]]:
-        arguments = [self.output, *symbols]
-        plain = lambdified([self.equation], arguments, tables, with_bounds=False)
-        careful = lambdified([self.equation], arguments, tables)
-
-        def solve(*inputs: Bounded) -> list[Bounded]:
-            values = [x.value for x in inputs]
-            width = max((value.size for value in values), default=1)
-            # Positive doubles are ordered as their bit patterns, so this bisection is exact.
-            low, high = (np.full(width, end).view(np.int64) for end in (1e-150, 700.0))
-            for _ in range(62):
-                middle = low + (high - low) // 2
-                above = plain(middle.view(float), *values)[0] > 0
-                low, high = np.where(above, low, middle), np.where(above, middle, high)
-            root, error = high.view(float), np.full(width, np.inf)
-
-            def certain_sign(point: Any) -> Any:
-                result = bounded(careful(Bounded(point, np.float64(0)), *inputs)[0])
-                return np.sign(result.value) * (abs(result.value) > result.error)
-
-            for bits in range(49, 4, -2):
-                margin = root * 2.0**-bits
-                enclosed = (certain_sign(root - margin) < 0) & (certain_sign(root + margin) > 0)
-                error = np.where(enclosed, np.minimum(error, margin), error)
-                if np.isfinite(error).all():
-                    break
-            return [Bounded(root, error)]
-
-        return solve

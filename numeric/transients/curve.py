@@ -14,9 +14,10 @@ from flint import arb, fmpq
 from numeric.certain.digits import settled
 from numeric.certain.evaluator import evaluator
 from numeric.certain.scalars import Number
-from numeric.doubles.bounded import ROUNDOFF, Bounded, Floats, bounded
-from numeric.doubles.bridge import Tables, lambdified
-from numeric.doubles.vectorized import shared_points
+from numeric.doubles.bounded import ROUNDOFF, Bounded, Floats
+from numeric.doubles.bridge import with_bounds
+from numeric.doubles.kernels import shared_points
+from numeric.doubles.program import Tables
 from numeric.errors import NumericError, OutOfReach
 from numeric.transients.evolution import Evolution
 
@@ -112,7 +113,7 @@ class OverTime:
 
     def kernel(self, symbols: Sequence[sp.Symbol], tables: Tables) -> Callable[..., list[Bounded]]:
         recipe, *others, time = self.node.args
-        time_of = lambdified([time], symbols, tables)
+        time_of = with_bounds([time], symbols, tables)
 
         @lru_cache(maxsize=4)
         def curve(
@@ -125,7 +126,7 @@ class OverTime:
 
         def look_up(*inputs: Bounded) -> list[Bounded]:
             width = max((x.value.size for x in inputs), default=1)
-            times = np.broadcast_to(bounded(time_of(*inputs)[0]).value, width)
+            times = np.broadcast_to(time_of(*inputs)[0].value, width)
             values, errors = np.zeros(width), np.full(width, np.inf)
             for point, rows in shared_points(
                 symbols, inputs, sp.Tuple(*others).free_symbols, _FEWEST_TIMES

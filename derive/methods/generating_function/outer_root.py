@@ -23,8 +23,7 @@ from derive.methods.generating_function.solution import ROUCHE, Solution
 from derive.methods.states import P0, P, k, pieces
 from derive.notation.display import Equation
 from derive.proving.normal_form import NormalForm
-from numeric.doubles.bridge import expm1
-from numeric.transforms.roots import PositiveRoot
+from numeric.doubles.program import expm1
 
 z0 = positive("z0")
 _log_z0 = sp.Dummy("s", positive=True)
@@ -60,9 +59,8 @@ class OuterRoot(Solution):
         rational = rewrite(
             substitute(body, {z0: 1 + gap}), lambda x: factored(x) if x.is_Add and x.has(gap) else x
         )
-        return Route(
-            substitute(rational, {gap: expm1(_log_z0)}), (PositiveRoot(_log_z0, sp.Add(*terms)),)
-        )
+        root = Root(substitute(sp.Add(*terms), {_log_z0: BOUND}), 0, sp.oo)
+        return Route(substitute(substitute(rational, {gap: expm1(_log_z0)}), {_log_z0: root}))
 
     def _weight(self, state: sp.Expr, first: list[sp.Expr]) -> sp.Expr:
         """The first probabilities as given, and geometric from the last of them on."""

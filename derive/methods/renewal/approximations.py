@@ -11,7 +11,7 @@ from derive.algebra.tidy import factored, without_leading_minus
 from derive.base.errors import DomainError
 from derive.domains.parameters import Condition, measure, positive
 from derive.formulas.derivation import Step
-from derive.formulas.quantity import Quantity, Route, parts_of
+from derive.formulas.quantity import Quantity, parts_of
 from derive.formulas.reading import Reading
 from derive.methods.renewal import names
 from derive.methods.renewal.closed_forms import Radicals
@@ -22,7 +22,6 @@ from derive.methods.renewal.solution import Renewal
 from derive.notation.display import Equation
 from derive.notation.printer import Largest, PlaceOfLargest
 from derive.proving.prover import prove_zero
-from numeric.doubles.vectorized import InBalls
 
 
 class Asymptotics:
@@ -37,21 +36,14 @@ class Asymptotics:
     def quantity(
         self, symbol: sp.Expr, body: sp.Expr, steps: tuple[Step, ...], *parts: Quantity
     ) -> Quantity:
-        """A constant. An array of x shares one value of it, which is worked out in balls."""
         body = without_leading_minus(self.solution.with_law(body))
         earlier = (step for part in parts for step in part.all_steps)
-        found = Quantity(
+        return Quantity(
             symbol,
             body,
             parts_of(body, [*parts, *self._known]),
             (*earlier, *steps),
             conditions=(STABLE,),
-        )
-        if not found.expanded.has(Root):
-            return found
-        output = sp.Dummy(real=True)
-        return replace(
-            found, stable_route=lambda: Route(output, (InBalls(output, found.expanded),))
         )
 
     def simplified(self, quantity: Quantity, value: sp.Expr, sentence: str) -> Quantity:

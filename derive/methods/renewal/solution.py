@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import sympy as sp
 
-from derive.algebra.expressions import cases, substitute
+from derive.algebra.expressions import BOUND, cases, substitute
+from derive.algebra.implicit import Residues
 from derive.algebra.tidy import factored
 from derive.base.errors import DomainError
 from derive.domains.domain import Domain
@@ -209,11 +211,29 @@ class Renewal:
             sp.diff(later, x) + 1, lam * (later - earlier) + 1, started, (*POINT, Parameter(count))
         )
 
+    def _slope_in_numbers(self) -> dict[str, Any]:
+        """Forms that doubles can evaluate too."""
+        if isinstance(self.form, OverPoles):
+            transform = substitute(
+                self.with_law(s * self.form.transform - 1), {rho: LOAD, s: BOUND}
+            )
+            return {
+                "stable_form": Residues(factored(transform), x),
+                "stable_route": lambda: Route(Residues(transform, x)),
+            }
+        if isinstance(self.form, Delayed):
+            height, delay = self.height.expanded, self.with_law(self.form.delay)
+            earlier = cases([(substitute(height, {x: x - delay}), x > delay), (sp.S.Zero, sp.true)])
+            return {"stable_route": lambda: Route(lam * (height - earlier))}
+        return {}
+
     @cached_property
     def slope(self) -> Quantity:
         steps = (*self.height.all_steps, equations().slope_step)
         if not isinstance(self.form, Radicals):
-            return Quantity(dH(x), names.renewal_density(lam, x), steps=steps)
+            return Quantity(
+                dH(x), names.renewal_density(lam, x), steps=steps, **self._slope_in_numbers()
+            )
         body = cases([(sp.diff(value, x), when) for value, when in self.form.body.args])
         found = self._quantity(dH(x), body, ())
         last = Step(

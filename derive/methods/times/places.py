@@ -1,18 +1,16 @@
 """The times of a customer in a birth-death queue, as sums over the place at which it starts."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import count
 from typing import Any
 
 import sympy as sp
-from flint import ctx, fmpq
 
 from derive.algebra.cases import settled
 from derive.algebra.expressions import (
     BOUND,
-    Binder,
     cases,
     new_index,
     product_over,
@@ -24,18 +22,15 @@ from derive.algebra.tidy import factored
 from derive.domains.domain import Domain
 from derive.domains.parameters import Parameter, n, sequence, size
 from derive.formulas.derivation import Step
-from derive.formulas.quantity import Lookup, Quantity, meanings_of
+from derive.formulas.quantity import Lookup, Quantity, meanings_of, parts_of
 from derive.formulas.reading import Reading, certain, meaning_of
 from derive.methods.birth_death.solution import Solution
 from derive.methods.states import P
 from derive.methods.times.checks import ARGUMENTS, SecondRoute, quantile, s, x
 from derive.methods.times.names import symbol_of
+from derive.methods.times.tagged import KINDS, Tagged
 from derive.notation.display import Equation
-from numeric.certain.memo import memo
-from numeric.certain.scalars import Number, floor
-from numeric.transients.tagged import Queue, seen_queue
 
-_KINDS = ("Wq_tail", "W_tail", "Wq_star", "W_star", "Var_Wq", "Var_W", "in_time")
 j = size("__j")
 _V, _V_SLOPE, _U, _U_SLOPE = map(sequence, ("V", "V_d1", "U", "U_d1"))
 _PHI, _MEAN, _SQUARE = map(sequence, ("phi", "m", "v"))
@@ -50,34 +45,6 @@ def _slope(expr: sp.Expr) -> sp.Expr:
         for total, name in sums.items()
     )
     return substitute(sp.Add(sp.diff(plain, x), *inner), {y: total for total, y in sums.items()})
-
-
-@memo(8)
-def _queue(
-    births: tuple[Number, ...], endless: bool, servers: int, mu: Number, alpha: Number, bits: int
-) -> Queue:
-    return seen_queue(
-        lambda state: births[0 if endless else state],
-        None if endless else len(births),
-        servers,
-        mu,
-        alpha,
-    )
-
-
-class _Tagged(Binder):
-    """(the birth rate, kind, size, c, mu, alpha, argument): one of the sums below, in one pass."""
-
-    name, places, needs_form = "waiting", 7, False
-
-    def enclose(self, value_of: Callable[..., Number]) -> Number:
-        birth, kind, last, *others = self.operands
-        servers, mu, alpha, argument = map(value_of, others)
-        states = range(1 if last is sp.oo else floor(value_of(last)))
-        births = tuple(value_of(birth, {self.variable: fmpq(state)}) for state in states)
-        return _queue(births, last is sp.oo, floor(servers), mu, alpha, ctx.prec).measure(
-            _KINDS[kind], argument
-        )
 
 
 @dataclass
@@ -164,8 +131,8 @@ class Places:
 
     def _node(self, kind: str, argument: sp.Expr) -> sp.Expr:
         birth = substitute(self._chain.birth, {n: BOUND})
-        return _Tagged(
-            birth, _KINDS.index(kind), self._chain.size, self.servers, self.mu, self.alpha, argument
+        return Tagged(
+            birth, KINDS.index(kind), self._chain.size, self.servers, self.mu, self.alpha, argument
         )
 
     def _in_place(self, sentence: str, meanings: dict[Any, sp.Expr], *equations: Equation) -> Step:
@@ -285,14 +252,9 @@ class Places:
         means = [self.lookup(sp.Symbol(name[4:], real=True))] if name.startswith("Var") else []
         parts = (self._law, *(y for y in (*self._rates, *means) if definition.has(y.symbol)))
         body = substitute(definition, meanings_of(*parts))
-        share = substitute(
-            self.entering / self.calling, {y.symbol: y.computable for y in self._rates}
-        )
-        stable = (
-            share * self._node("in_time", x)
-            if name == "service_level"
-            else self._node(name, symbol.args[0] if symbol.args else sp.S.Zero)
-        )
+        share = self.entering / self.calling if name == "service_level" else sp.S.One
+        node = self._node(name.replace("service_level", "in_time"), *symbol.args or [sp.S.Zero])
+        rates = Quantity(share, share, parts_of(share, self._rates))
         reading = Reading(lambda: meanings_of(*parts) | meaning_of(symbol, body), ARGUMENTS)
         if not self._chain.is_finite:
             reading = SecondRoute(
@@ -310,6 +272,7 @@ class Places:
             body,
             parts,
             (*self._mean_steps, *solved, step),
-            stable_form=stable,
+            stable_route=lambda: replace(rates.route, expr=rates.route.expr * node),
+            stable_form=rates.computable * node,
             definition=definition,
         )
