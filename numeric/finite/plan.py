@@ -17,6 +17,8 @@ class Plan:
 
     steps: list[tuple[int, list[int]]]
     last: int
+    # The most states that lead to one, or that it leads to, at its turn.
+    widest: int
 
 
 def plan(rows: Rows, most_updates: float) -> Plan:
@@ -38,7 +40,7 @@ def plan(rows: Rows, most_updates: float) -> Plan:
         return len(ins[state]) * len(outs[state])
 
     heap = sorted((paths(state), state) for state in range(len(rows)))
-    left, steps = set(range(len(rows))), []
+    left, steps, widest = set(range(len(rows))), [], 0
     while len(left) > 1:
         cost, state = heapq.heappop(heap)
         if state not in left or cost != paths(state):
@@ -46,6 +48,7 @@ def plan(rows: Rows, most_updates: float) -> Plan:
         if (most_updates := most_updates - cost) < 0:
             raise OutOfReach("the chain is too large to eliminate its states one by one")
         left.remove(state)
+        widest = max(widest, len(ins[state]), len(outs[state]))
         steps.append((state, sorted(ins[state])))
         for near, far, links in ((ins, outs, outs), (outs, ins, ins)):
             for other in near[state]:
@@ -53,4 +56,4 @@ def plan(rows: Rows, most_updates: float) -> Plan:
                 links[other] -= {state, other}
         for other in ins[state] | outs[state]:
             heapq.heappush(heap, (paths(other), other))
-    return Plan(steps, left.pop())
+    return Plan(steps, left.pop(), widest)

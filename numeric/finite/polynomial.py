@@ -22,13 +22,31 @@ Polynomial = Any
 _FEWEST_STATES_INTERPOLATED = 30
 _MOST_VALUES = 40_000_000
 _POINTS_A_BLOCK = 8_192
-_MOST_TERM_PRODUCTS = 20_000_000_000
+_MOST_TERM_PRODUCTS, _TERM_PRODUCTS_TRIED = 20_000_000_000, 30_000_000
+MOST_TERMS = 10_000
+
+
+def _degrees(rows: Rows, ring: Any) -> list[int]:
+    return [
+        int(sum(max((rate.degrees()[v] for rate in row.values()), default=0) for row in rows))
+        for v in range(ring.nvars())
+    ]
+
+
+def most_terms(rows: Rows, ring: Any, given: int = 0) -> int:
+    """A bound on the terms of a weight, once so many of the variables have numbers."""
+    degrees = sorted(filter(None, _degrees(rows, ring)), reverse=True)
+    totals = {int(sum(powers)) for row in rows for rate in row.values() for powers in rate.monoms()}
+    free = max(len(degrees) - max(given, len(totals) == 1), 0)
+    monomials = math.comb(max(totals, default=0) * (len(rows) - 1) + free, free)
+    return min(monomials, math.prod(degree + 1 for degree in degrees[:free]))
 
 
 def polynomial_weights(rows: Rows, ring: Any, progress: Progress) -> list[Polynomial]:
     """Polynomials w with w Q = 0, for rates that have whole coefficients.
 
-    It fails where they would have too many terms. See Bareiss, Sylvester's Identity and Multistep
+    It fails past MOST_TERMS. Where the bound on that is higher, it tries only briefly.
+    See Bareiss, Sylvester's Identity and Multistep
     Integer-Preserving Gaussian Elimination.
 
     >>> from flint import fmpz_mpoly_ctx
@@ -40,10 +58,7 @@ def polynomial_weights(rows: Rows, ring: Any, progress: Progress) -> list[Polyno
     if len(rows) == 1:
         return [ring.constant(1)]
     order, rates = plan(rows, math.inf), [rate for row in rows for rate in row.values()]
-    degrees = [
-        sum(max(rate.degrees()[v] for rate in row.values()) for row in rows)
-        for v in range(ring.nvars())
-    ]
+    degrees, is_risky = _degrees(rows, ring), most_terms(rows, ring) > MOST_TERMS
     # If every term has one degree, so has every weight, and one variable can be put back later.
     totals = {sum(powers) for rate in rates for powers in rate.monoms()}
     dropped = degrees.index(max(degrees)) if len(totals) == 1 else None
@@ -51,11 +66,22 @@ def polynomial_weights(rows: Rows, ring: Any, progress: Progress) -> list[Polyno
         rows = [{target: rate.subs({dropped: 1}) for target, rate in row.items()} for row in rows]
         degrees[dropped] = 0
     shape = tuple(int(degree) + 1 for degree in degrees)
-    if len(rows) >= _FEWEST_STATES_INTERPOLATED and math.prod(shape) * len(rows) <= _MOST_VALUES:
+    if (
+        not is_risky
+        and len(rows) >= _FEWEST_STATES_INTERPOLATED
+        and math.prod(shape) * len(rows) <= _MOST_VALUES
+    ):
         found = _interpolated(rows, order, shape, progress)
     else:
         found = [
-            weight.to_dict() for weight in _fraction_free(rows, order, ring.constant(1), progress)
+            weight.to_dict()
+            for weight in _fraction_free(
+                rows,
+                order,
+                ring.constant(1),
+                progress,
+                _TERM_PRODUCTS_TRIED if is_risky else _MOST_TERM_PRODUCTS,
+            )
         ]
     if dropped is not None:
         degree, at = int(totals.pop()) * (len(rows) - 1), dropped
@@ -67,7 +93,7 @@ def polynomial_weights(rows: Rows, ring: Any, progress: Progress) -> list[Polyno
 
 
 def _fraction_free(
-    rows: Rows, order: Plan, one: Polynomial, progress: Progress
+    rows: Rows, order: Plan, one: Polynomial, progress: Progress, most_work: int
 ) -> list[Polynomial]:
     """A row is only brought up to date when it is needed, and then over the pivot that it last met."""
     left, met = [dict(row) for row in rows], [one] * len(rows)
@@ -83,7 +109,7 @@ def _fraction_free(
         for source in sources:
             row, into = left[source], left[source].pop(state)
             work += len(pivot) * len(into) * (len(row) + len(onward))
-            if work > _MOST_TERM_PRODUCTS:
+            if work > most_work or len(pivot) > MOST_TERMS:
                 raise OutOfReach("its formulas would be too large")
             column.append(current(source, into))
             for target in (row.keys() | onward.keys()) - {source}:

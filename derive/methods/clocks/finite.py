@@ -24,12 +24,12 @@ from derive.methods.clocks.sentences import BALANCE, FOLLOW, RUNS
 from derive.methods.finite_chain.exploration import (
     State,
     StateSpace,
-    explored,
     formula_over_states,
     split_by_clock,
     stays_small,
 )
 from derive.methods.finite_chain.numbers import OrInNumbers
+from derive.methods.finite_chain.space import explored
 from derive.methods.general import GeneralMethod, mean_of
 from derive.methods.given_laws import batch_of, last_distinct_size
 from derive.methods.states import P

@@ -1,6 +1,6 @@
-"""Lists the states that a chain can reach, and finds its one closed class."""
+"""Lists the states that a chain can reach, one by one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -13,8 +13,7 @@ from flint import fmpq
 from derive.algebra.expressions import UNDEFINED, substitute
 from derive.algebra.polynomials import normal
 from derive.base.errors import DomainError, InputError
-from derive.base.limits import MOST_STATES
-from derive.base.progress import report
+from derive.base.limits import MOST_STATES_ONE_BY_ONE
 from derive.domains.parameters import Condition, shown
 from derive.laws.unspecified import Time
 from derive.methods.transitions import Definition, Transition
@@ -58,7 +57,7 @@ def formula_over_states(expr: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> OverSt
     return OverStates(expr, symbols, lambda values: substitute(expr, values))
 
 
-def _decided_over_states(
+def decided_over_states(
     expr: sp.Basic, symbols: tuple[sp.Symbol, ...], convert: Callable[[Any], Any]
 ) -> OverStates[Any]:
     evaluate = evaluator(expr)
@@ -76,14 +75,14 @@ def _decided_over_states(
 class StateSpace:
     """The closed class, with its rates by state and target, and the other states met."""
 
-    states: list[State]
-    rows: list[dict[int, sp.Expr]]
-    transient: frozenset[State]
+    states: Sequence[State]
+    rows: Sequence[dict[int, sp.Expr]]
+    transient: Collection[State]
     conditions: list[Condition]
     clocks: Mapping[State, Time] = field(default_factory=dict)
 
     @cached_property
-    def positions(self) -> dict[State, int]:
+    def positions(self) -> Mapping[State, int]:
         return {state: position for position, state in enumerate(self.states)}
 
     def reaches(self, state: State) -> bool:
@@ -92,40 +91,6 @@ class StateSpace:
     @cached_property
     def rates(self) -> list[sp.Expr]:
         return list(dict.fromkeys(rate for row in self.rows for rate in row.values()))
-
-
-@lru_cache(maxsize=16)
-def explored(definition: Definition, values: Values) -> StateSpace:
-    """``values`` holds at least the parameters that shape the chain."""
-    search = Search(definition, dict(values))
-    for position, state in enumerate(search.states):
-        if position % 4096 == 4095:
-            report(position, max(search.size, position + 1))
-        try:
-            search.rows.append(search.moves(state))
-        except NumericError as error:
-            raise DomainError(
-                f"a transition has no meaning in the state {definition.named(state)}: {error}"
-            ) from None
-    report(1, 1)
-    closed, *others = closed_classes(search.rows)
-    if others:
-        listed = (
-            _listed(definition, [search.states[i] for i in members])
-            for members in (closed, *others[:3])
-        )
-        raise DomainError(
-            f"the chain has {len(others) + 1} closed classes, so no one stationary law: "
-            + " and ".join(listed)
-            + " and more" * (len(others) > 3)
-        )
-    renumbered = {old: new for new, old in enumerate(closed)}
-    rows = [
-        {renumbered[target]: rate for target, rate in search.rows[old].items()} for old in closed
-    ]
-    states = [search.states[old] for old in closed]
-    transient = frozenset(search.states) - frozenset(states)
-    return StateSpace(states, rows, transient, search.conditions, search.clocks)
 
 
 def stays_small(definition: Definition) -> bool:
@@ -147,11 +112,6 @@ def reached(definition: Definition, most: int) -> list[State]:
     return search.states
 
 
-def _listed(definition: Definition, states: list[State]) -> str:
-    more = f", and {len(states) - 4:,} more" if len(states) > 4 else ""
-    return f"{{{', '.join(map(definition.named, sorted(states)[:4]))}{more}}}"
-
-
 class _Rule:
     """A transition, ready to be applied to many states. The size of a batch follows the state."""
 
@@ -160,13 +120,13 @@ class _Rule:
     ) -> None:
         symbols, batch = definition.symbols, definition.batch_in(sp.Tuple(*move.to))
         self.clock = move.clock
-        self.when = _decided_over_states(substitute(move.when, values), symbols, bool)
+        self.when = decided_over_states(substitute(move.when, values), symbols, bool)
         unit = {move.clock.handle: 1} if move.clock else {}
         self.speed = formula_over_states(substitute(move.rate, {**values, **unit}), symbols)
         self._sizes = [x for x in enumerate(batch.chances if batch else (), start=1) if x[1] != 0]
         symbols += (batch.law.symbol,) if batch else ()
         self._to = [
-            _decided_over_states(substitute(x, values), symbols, as_integer) for x in move.to
+            decided_over_states(substitute(x, values), symbols, as_integer) for x in move.to
         ]
 
     def outcomes(self, state: State, speed: sp.Expr) -> list[tuple[State, sp.Expr]]:
@@ -181,7 +141,7 @@ class _Rule:
 class Search:
     def __init__(self, definition: Definition, values: Mapping[sp.Symbol, sp.Expr]) -> None:
         self._definition = definition
-        self._ranges, start, self.size = [], [], 1
+        self.ranges, start, self.size = [], [], 1
         for variable in definition.variables:
             low, high, first = (
                 substitute(x, values) for x in (variable.low, variable.high, variable.start)
@@ -192,10 +152,10 @@ class Search:
                     f"{variable.symbol} starts at {shown(first)}, "
                     f"which is no whole number in its range {shown(low)}..{shown(high)}"
                 )
-            self._ranges.append(range(low, high + 1))
+            self.ranges.append(range(low, high + 1))
             start.append(int(first))
-            self.size *= len(self._ranges[-1])
-        self._transitions = [_Rule(definition, move, values) for move in definition.transitions]
+            self.size *= len(self.ranges[-1])
+        self.rules = [_Rule(definition, move, values) for move in definition.transitions]
         # Of the states whose moves have been asked for.
         self.clocks: dict[State, Time] = {}
         self.states: list[State] = [tuple(start)]
@@ -208,7 +168,7 @@ class Search:
     def conditions(self) -> list[Condition]:
         return list(self._unsigned)
 
-    def _sign(self, rate: sp.Expr) -> int:
+    def sign(self, rate: sp.Expr) -> int:
         """2 for a rate that must be taken to be positive."""
         if rate.has(*UNDEFINED):
             raise NumericError("its rate divides by zero")
@@ -220,11 +180,11 @@ class Search:
     def moves(self, state: State) -> dict[int, sp.Expr]:
         row: dict[int, sp.Expr] = {}
         rings: list[tuple[int, Time, sp.Expr]] = []
-        for number, rule in enumerate(self._transitions, start=1):
+        for number, rule in enumerate(self.rules, start=1):
             if not rule.when(state):
                 continue
             if (speed := rule.speed(state)) not in self._signs:
-                self._signs[speed] = self._sign(speed)
+                self._signs[speed] = self.sign(speed)
             if (found := self._signs[speed]) < 0:
                 problem = self._definition.if_negative(number)
                 problem = problem.replace("a negative rate", f"the negative rate {shown(speed)}")
@@ -247,7 +207,7 @@ class Search:
 
     def number_of(self, state: State, target: State) -> int | None:
         """That of a transition with a rate which leads there."""
-        for number, rule in enumerate(self._transitions, start=1):
+        for number, rule in enumerate(self.rules, start=1):
             speed = rule.speed(state) if not rule.clock and rule.when(state) else 0
             if speed != 0 and target in dict(rule.outcomes(state, speed)):
                 return number
@@ -275,12 +235,14 @@ class Search:
             raise DomainError(
                 f"transition {number} leads from the state {named(source)} to a value that is no whole number"
             )
-        if not all(value in allowed for value, allowed in zip(target, self._ranges, strict=True)):
+        if not all(value in allowed for value, allowed in zip(target, self.ranges, strict=True)):
             raise DomainError(
                 f"transition {number} leaves the declared range: from the state {named(source)} it leads to {named(target)}"
             )
-        if len(self.states) >= MOST_STATES:
-            raise InputError(f"the chain has more than the limit of {MOST_STATES:,} states")
+        if len(self.states) >= MOST_STATES_ONE_BY_ONE:
+            raise InputError(
+                f"the chain has more than the limit of {MOST_STATES_ONE_BY_ONE:,} states for times, clocks and batches"
+            )
         self._positions[target] = len(self.states)
         self.states.append(target)
         return self._positions[target]

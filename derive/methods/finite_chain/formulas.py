@@ -1,7 +1,7 @@
 """The stationary law of a listed chain as reduced rational functions of its rates."""
 
 from collections import defaultdict
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from math import gcd, lcm
 from typing import Any
 
@@ -12,7 +12,7 @@ from derive.algebra.polynomials import Field
 from derive.algebra.tidy import factored
 from derive.base.progress import report
 from derive.methods.finite_chain.exploration import StateSpace
-from numeric.finite.polynomial import polynomial_weights
+from numeric.finite.polynomial import MOST_TERMS, most_terms, polynomial_weights
 
 _MOST_TERMS_FACTORED = 60
 
@@ -49,6 +49,17 @@ class Formulas:
     @cached_property
     def weights(self) -> list[Any]:
         return polynomial_weights(self._rows, self._ring, report)
+
+    @property
+    def excess(self) -> str:
+        """Why there are no weights, and what would help."""
+        names = sorted(map(str, sp.Tuple(*self._space.rates).free_symbols))
+        terms = partial(most_terms, self._rows, self._ring)
+        needed = next((k for k in range(1, len(names)) if terms(k) <= MOST_TERMS), len(names))
+        return (
+            f"it could have {terms():,} terms, and the limit is {MOST_TERMS:,}; "
+            f"give numbers to {needed} of {', '.join(names)}, or make the chain smaller"
+        )
 
     @cached_property
     def _total(self) -> Any:

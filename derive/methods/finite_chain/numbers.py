@@ -10,24 +10,25 @@ from flint import ctx, fmpq
 
 from derive.algebra.expressions import Computed, indicator, substitute
 from derive.base.errors import DeriveError
+from derive.base.progress import report
 from derive.laws.law import Recipe
 from derive.methods.finite_chain.exploration import (
     OverStates,
     State,
     StateSpace,
     Values,
-    explored,
     moves_and_rings,
     reached,
     split_by_clock,
 )
+from derive.methods.finite_chain.space import explored
 from derive.methods.given_laws import in_phases, laws_at, with_sizes
 from derive.methods.transitions import Definition
 from numeric.certain.evaluator import evaluator
 from numeric.certain.memo import memo
 from numeric.certain.scalars import ZERO, Number, as_integer, floor, is_exact, shortened
 from numeric.errors import Imprecise, OutOfReach, Undefined
-from numeric.finite.stationary import stationary_weights
+from numeric.finite.stationary import linked_weights, stationary_weights
 
 Point = dict[sp.Symbol, Any]
 _FEWEST_SIZES = 20
@@ -44,7 +45,19 @@ class Solved:
 
     @cached_property
     def total(self) -> Number:
-        return _total(self.weights)
+        return self.weighed(sp.S.One, self.weights, {})
+
+    def weighed(self, of: sp.Expr, weights: Any, point: Point) -> Number:
+        evaluate, states = evaluator(of), self.space.states
+        value = OverStates(
+            of,
+            self.definition.symbols,
+            lambda at: evaluate(point | {s: fmpq(x) for s, x in at.items()}),
+        )
+        if hasattr(weights, "by_group"):
+            states, groups = states.alike(of)  # type: ignore[attr-defined]
+            weights = weights.by_group(groups)
+        return _total(weight * value(x) for x, weight in zip(states, weights, strict=False))
 
 
 @memo(16)
@@ -67,6 +80,9 @@ def _solved(
         number = cache(lambda rate: evaluator(rate)(point))
         return [{target: number(rate) for target, rate in row.items()} for row in rows]
 
+    if (links := getattr(space.rows, "links", None)) is not None:
+        rates = [evaluator(rate)(point) for rate in space.rows.rates]  # type: ignore[attr-defined]
+        return Solved(definition, space, linked_weights(links, rates, report))
     clocks = [space.clocks.get(state) for state in space.states]
     if not any(clocks):
         return Solved(definition, space, stationary_weights(in_numbers(space.rows)))
@@ -132,20 +148,12 @@ class Stationary:
             position = space.positions.get(tuple(map(as_integer, numbers[len(self.symbols) :])))  # type: ignore[arg-type]
             return ZERO if position is None else solved.weights[position] / solved.total
 
-        def weighed(of: sp.Expr, weights: Sequence[Number]) -> Number:
-            evaluate = evaluator(of)
-            value = OverStates(
-                of,
-                self.definition.symbols,
-                lambda at: evaluate(point | {s: fmpq(x) for s, x in at.items()}),
-            )
-            return _total(
-                weight * value(x) for x, weight in zip(space.states, weights, strict=False)
-            )
-
         of = sp.Add(*(chance * x for chance, x in solved.definition.outcomes(self.of)))
         in_time, at_rings = split_by_clock(of, *self.definition.clocks)
-        return (weighed(in_time, solved.weights) + weighed(at_rings, solved.rings)) / solved.total
+        return (
+            solved.weighed(in_time, solved.weights, point)
+            + solved.weighed(at_rings, solved.rings, point)
+        ) / solved.total
 
 
 def without_clocks(
@@ -218,6 +226,9 @@ class OrInNumbers(Computed):
     """A formula; or where that is 0/0, as it may be when two roots meet, the same mean in numbers."""
 
     name = "or_in_numbers"
+
+    def traced(self, program: Any) -> str:
+        return program.of(self.args[0])
 
     def enclose(self, value_of: Callable[..., Number]) -> Number:
         try:

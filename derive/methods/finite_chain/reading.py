@@ -13,7 +13,8 @@ from derive.domains.domain import Domain
 from derive.domains.parameters import sequence
 from derive.formulas.checks import Agreement, Identity
 from derive.formulas.reading import Check, Reading, certain, few_points
-from derive.methods.finite_chain.exploration import OverStates, State, StateSpace, explored
+from derive.methods.finite_chain.exploration import OverStates, State, StateSpace
+from derive.methods.finite_chain.space import explored
 from derive.methods.transitions import Definition
 from derive.notation.display import Equation
 from numeric.second.evaluate import mp, value
@@ -55,7 +56,7 @@ class ChainReading(Reading):
     """``states`` are given if each has a formula, and they are few enough for a proof."""
 
     definition: Definition
-    states: list[State] | None
+    states: Sequence[State] | None
 
     def spelt(self, equation: Equation) -> sp.Tuple:
         whole, states = super().spelt(equation), self.states

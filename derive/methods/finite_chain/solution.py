@@ -11,21 +11,23 @@ from derive.algebra.polynomials import Stuck
 from derive.base.errors import DomainError
 from derive.domains.domain import Domain
 from derive.domains.parameters import sequence
+from derive.formulas.averages import mean_symbol
 from derive.formulas.checks import Identity
 from derive.formulas.derivation import Printed, Step
 from derive.formulas.quantity import Quantity, Route
 from derive.formulas.reading import few_points
 from derive.laws.law import Recipe
-from derive.methods.finite_chain.exploration import State, StateSpace, explored, formula_over_states
+from derive.methods.finite_chain.exploration import State, StateSpace, formula_over_states
 from derive.methods.finite_chain.formulas import Formulas
 from derive.methods.finite_chain.numbers import ChainValue, Reached, Stationary
 from derive.methods.finite_chain.reading import ChainReading, P, listed_rates, space_at
+from derive.methods.finite_chain.space import explored
 from derive.methods.transitions import Definition
 from derive.notation.display import Equation
 from numeric.errors import OutOfReach
 
 MOST_STATES_IN_FORMULAS = 250
-_MOST_STATES_SHOWN, _MOST_STATES_IN_PROOF = 8, 16
+_MOST_STATES_SHOWN, _MOST_STATES_IN_PROOF, _MOST_SUMS_SHOWN = 8, 16, 3
 _MOST_TERMS_COMPILED, _LONGEST_SHOWN = 500, 400
 
 
@@ -81,7 +83,10 @@ class Solution:
         try:
             found = Formulas(self.space, list(values))
             return found if found.weights else None
-        except (OutOfReach, Stuck):
+        except OutOfReach:
+            self.why_no_formula = found.excess
+            return None
+        except Stuck:
             return None
 
     def _node(
@@ -201,6 +206,14 @@ class Solution:
         recipe = Recipe("reached", function, key=f"{function} {self._values}")
         return sp.Gt(ChainValue(recipe, *symbols, *self._symbols), 0)
 
+    def _route(self, of: sp.Expr, numbers: sp.Expr) -> Route:
+        from numeric.finite.over_arrays import MOST_STATES, ListedMean
+
+        if self.space is None or len(self.space.states) > MOST_STATES:
+            return Route(numbers)
+        rows, output = tuple(tuple(row.items()) for row in self.space.rows), sp.Dummy(real=True)
+        return Route(output, (ListedMean(output, rows, tuple(self._over_states(of))),))
+
     def distribution(self) -> Quantity:
         ranges = ((v.symbol >= v.low) & (v.symbol <= v.high) for v in self._definition.variables)
         found = Quantity(
@@ -235,7 +248,10 @@ class Solution:
             return Quantity(
                 symbol,
                 numbers,
-                definition=definition,
+                definition=definition
+                if len(self._symbols) <= _MOST_SUMS_SHOWN
+                else mean_symbol(self._definition.labelled(of)),
+                stable_route=lambda: self._route(of, numbers),
                 no_formula=self.why_no_formula,
                 closing_steps=steps,
             )
@@ -253,4 +269,4 @@ class Solution:
             <= _MOST_TERMS_COMPILED
         ):
             return found
-        return replace(found, stable_form=numbers, stable_route=lambda: Route(numbers))
+        return replace(found, stable_form=numbers, stable_route=lambda: self._route(of, numbers))

@@ -1,6 +1,6 @@
 """A chain as a boundary, and above it levels whose transitions repeat."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from math import gcd
@@ -244,7 +244,7 @@ def _period(phases: Iterable[Phase], tail: Tail) -> int:
     return period
 
 
-def speeds(tail: Tail, phases: list[Phase], direction: int) -> list[sp.Expr]:
+def speeds(tail: Tail, phases: Sequence[Phase], direction: int) -> list[sp.Expr]:
     return [sp.Add(*(x.rate * max(direction * x.step, 0) for x in tail[phase])) for phase in phases]
 
 
