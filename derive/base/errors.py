@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+_MOST_CHOICES = 20
+
 
 class DeriveError(Exception):
     """The base of every error that queuederive raises on purpose."""
@@ -15,6 +17,12 @@ class InputError(DeriveError, ValueError):
 
 class DomainError(InputError):
     """The values lie outside the model's domain, as for an unstable queue."""
+
+
+class UnknownParameter(InputError):
+    """It says which, so that another meaning can be found for the value."""
+
+    name, known = "", frozenset[str]()
 
 
 class EvaluationError(DeriveError, ArithmeticError):
@@ -32,7 +40,8 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     if close:
         hint = f"did you mean '{by_lowercase[close[0]]}'?"
     else:
-        hint = f"the choices are {', '.join(names)}" if names else "there are none here"
+        shown = ", ".join(names[:_MOST_CHOICES]) + ", and more" * (len(names) > _MOST_CHOICES)
+        hint = f"the choices are {shown}" if names else "there are none here"
     return InputError(f"unknown {kind} {quoted(name)}; {hint}")
 
 
@@ -48,4 +57,6 @@ def located(place: str) -> Iterator[None]:
     except DeriveError as error:
         if str(error).startswith(f"{place} "):
             raise
-        raise type(error)(f"{place}: {error}") from None
+        placed = type(error)(f"{place}: {error}")
+        vars(placed).update(vars(error))
+        raise placed from None

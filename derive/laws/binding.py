@@ -9,6 +9,7 @@ import sympy as sp
 
 from derive.algebra.expressions import substitute
 from derive.base.errors import DomainError, InputError
+from derive.base.notes import tell
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter, Value, measure, positive, size
 from derive.laws.catalogue import LAWS, constructor, require_valid, whole_arguments
@@ -36,7 +37,9 @@ def _samples(source: str) -> Samples:
         raise InputError('write samples("times.csv"), or samples("times.csv", "column")')
     name, *column = (text for text in match.groups() if text is not None)
     written = ", ".join(f"'{text}'" if '"' in text else f'"{text}"' for text in (name, *column))
-    return Samples((), read_samples(name, column[0] if column else None), f"samples({written})")
+    found = read_samples(name, column[0] if column else None)
+    tell(found.account)
+    return Samples((), found.data, f"samples({written})")
 
 
 def read_law(

@@ -1,6 +1,6 @@
 """Laws that consist of atoms."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import sympy as sp
@@ -58,12 +58,16 @@ class NegativeBinomial(CountingLaw):
         return numeric.NegativeBinomial(int(value_of(self.successes)), value_of(self.arguments[-1]))
 
     def draw(self, chance: np.random.Generator, count: int) -> Floats:
-        wins = int(self.successes)
-        return wins + chance.negative_binomial(wins, self._floats[-1], count)
+        return int(self.successes) + self._failures(chance, int(self.successes), count)
 
     def _draw_by_size(self, chance: np.random.Generator, count: int) -> Floats:
-        wins = int(self.successes)
-        return wins + chance.negative_binomial(wins + 1, self._floats[-1], count)
+        return int(self.successes) + self._failures(chance, int(self.successes) + 1, count)
+
+    def _failures(self, chance: np.random.Generator, wins: int, count: int) -> Any:
+        """Where they would overflow whole numbers, a gamma law differs by less than a double's rounding."""
+        if wins < 1e17 * (success := self._floats[-1]):
+            return chance.negative_binomial(wins, success, count)
+        return chance.gamma(wins, 1 / success, count)
 
     def requirements(self) -> list[tuple[sp.Basic, str]]:
         chance = self.arguments[-1]

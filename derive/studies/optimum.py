@@ -1,17 +1,21 @@
 """The best value of one parameter, for a cost and constraints written in a model's measures."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import sympy as sp
 
 from derive.base.errors import DomainError, EvaluationError, InputError, located, unknown
 from derive.domains.parameters import Value, shown
 from derive.formulas.binding import bind
+from derive.formulas.instance import Instance
 from derive.formulas.model import Model, instance_of
+from derive.formulas.new_names import new_parameters
 from derive.formulas.scope import Names
+from derive.formulas.spellings import respelt
 from derive.laws.law import is_certain
 from derive.notation.names import canonical
 from derive.notation.reader import read_condition, read_expression
@@ -55,7 +59,17 @@ def optimize(
     """
     if (minimize is None) == (maximize is None):
         raise InputError("give one expression, either to minimize or to maximize")
-    name, domain = canonical(str(over)), instance_of(model).domain
+    name, instance = canonical(str(over)), instance_of(model)
+    subject_to = [subject_to] if isinstance(subject_to, str) else list(subject_to)
+    meanings = Names(instance, instance.domain).meanings
+    minimize, maximize, *subject_to = (
+        _readable(instance, x, meanings) for x in (minimize, maximize, *subject_to)
+    )
+    texts = [x for x in (minimize, maximize, *subject_to) if isinstance(x, str)]
+    domain = instance.domain
+    with suppress(InputError):
+        domain = domain.extended(new_parameters(texts, meanings, instance))
+    domain = bind(domain, instance.arguments)
     known = {p.name: p for p in domain.parameters if not (p.is_function or p.follows_from_its_law)}
     if name not in known:
         raise unknown("parameter", name, known)
@@ -69,10 +83,7 @@ def optimize(
     with located("the objective"):
         objective = read_expression(maximize if minimize is None else minimize, names.meanings)
     with located("a constraint"):
-        constraints = [
-            read_condition(text, names.meanings)
-            for text in ([subject_to] if isinstance(subject_to, str) else subject_to)
-        ]
+        constraints = [read_condition(text, names.meanings) for text in subject_to]
     if missing := [
         x for x in names.domain.names_missing(sp.Tuple(objective, *constraints)) if x != name
     ]:
@@ -99,4 +110,10 @@ def optimize(
     value = int(best) if is_whole else Fraction(best.p, best.q)
     return Optimum(
         name, value, measures.pop(""), measures, is_certain(sp.Tuple(objective, *constraints))
+    )
+
+
+def _readable(instance: Instance, text: Value, meanings: Mapping[str, Any]) -> Value:
+    return (
+        respelt(instance, text, {*meanings, *instance.arguments}) if isinstance(text, str) else text
     )

@@ -205,7 +205,7 @@ class NegativeBinomial(Law):
         if successes > 100:
             return failure.beta_lower(trials - successes + 1, successes, regularized=1)
         terms = (
-            fmpz.bin_uiui(trials, wins) * self.chance**wins * failure ** (trials - wins)
+            fmpz(math.comb(trials, wins)) * self.chance**wins * failure ** (trials - wins)
             for wins in range(successes)
         )
         return sum(terms, arb(0))

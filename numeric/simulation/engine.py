@@ -48,15 +48,13 @@ def mean(of: Tally, weight: Tally) -> Statistic:
     return ratio(lambda r: of(r) * weight(r), weight)
 
 
-def combined(
-    function: Callable[..., list[Any]], parts: Sequence[Callable[[], Statistic]]
-) -> Statistic:
+def combined(function: Callable[..., Any], parts: Sequence[Callable[[], Statistic]]) -> Statistic:
     """A function of statistics."""
     statistics = [part() for part in parts]
 
     def combine(*totals: Any) -> Any:
         rest = iter(totals)
-        return function(*(x.combine(*(next(rest) for _ in x.tallies)) for x in statistics))[0]
+        return function(*(x.combine(*(next(rest) for _ in x.tallies)) for x in statistics))
 
     return Statistic(tuple(tally for x in statistics for tally in x.tallies), combine)
 
@@ -158,6 +156,6 @@ def _interval(statistic: Statistic, columns: list[Any], confidence: float) -> In
         return Interval(None, None)
     if not np.isfinite(error) or not columns[0].any():
         return Interval(estimate, None)
-    normal = NormalDist().inv_cdf((1 + confidence) / 2)
+    normal = -NormalDist().inv_cdf((1 - confidence) / 2)
     student = normal + (normal**3 + normal) / (4 * (without_one.size - 1))
     return Interval(estimate, student * error)

@@ -142,6 +142,9 @@ class Station:
                 "idle_servers": lambda: mean(
                     lambda r: np.maximum(self.servers - r.present, 0), time
                 ),
+                "utilization": lambda: mean(
+                    lambda r: np.minimum(r.present / self.servers, 1), time
+                ),
                 "L_service": serving,
                 "L_repair": serving,
                 "L_source": in_source,

@@ -90,7 +90,7 @@ def test_a_model_takes_a_distribution_object():
     ],
 )
 def test_a_file_as_people_save_it(saved, text, encoding, column):
-    data = read_samples(str(saved(text, encoding)), column)
+    data = read_samples(str(saved(text, encoding)), column).data
     assert [str(multiple * data.unit) for multiple in data.multiples] == ["1/4", "3/2", "2"]
 
 
@@ -125,7 +125,7 @@ def test_any_text_is_read_or_refused(tmp_path_factory, text, column):
     path = tmp_path_factory.getbasetemp() / "any.csv"
     path.write_text(text, encoding="utf-8")
     try:
-        assert read_samples(str(path), column).mean > 0
+        assert read_samples(str(path), column).data.mean > 0
     except derive.InputError as error:
         assert "any.csv" in str(error)
 
