@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     )
     from derive.chains.birth_death import BirthDeath
     from derive.chains.distribution import Distribution
+    from derive.chains.finding import model
     from derive.chains.jump_chain import JumpChain
     from derive.chains.markov_chain import MarkovChain
-    from derive.chains.model_file import model
     from derive.chains.work_process import WorkProcess
     from derive.checking.audit import Audit, audit
     from derive.checking.claims import check, check_martingale
@@ -111,7 +111,7 @@ _MODULES = {
     "chains.distribution": ("Distribution",),
     "chains.jump_chain": ("JumpChain",),
     "chains.markov_chain": ("MarkovChain",),
-    "chains.model_file": ("model",),
+    "chains.finding": ("model",),
     "chains.work_process": ("WorkProcess",),
     "checking.audit": ("Audit", "audit"),
     "checking.claims": ("check", "check_martingale"),

@@ -1,16 +1,14 @@
-"""Finds a model by its name, or reads it from a model file. docs/model-files.md has the format."""
+"""Reads a model file. docs/model-files.md has the format."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 from derive.base.errors import InputError, located
 from derive.base.text_file import resolved
 from derive.base.toml_file import line_at, read_toml, with_format, with_keys
 from derive.domains.parameters import Value
-from derive.formulas.instance import optional_steady_state
 from derive.formulas.model import Model
-from derive.models import named_model
 
 FORMAT_VERSION = 1
 FURTHER_PARTS = ("let", "assume", "time", "laws", "passages")
@@ -27,17 +25,7 @@ def model_path(name: object) -> Path | None:
     return resolved(name) if is_file else None
 
 
-def model(name: str | os.PathLike[str], /, **parameters: Value) -> Model:
-    """The model of that name, in any letter case, or in that model file.
-
-    A parameter that is not given stays a symbol.
-
-    >>> print(model("M/M/1")["L"])
-    L = rho/(1 - rho)
-      rho = lam/mu
-    """
-    if (path := model_path(name)) is None:
-        return named_model(name, parameters)
+def read_model(name: object, path: Path, parameters: Mapping[str, Value]) -> Model:
     from derive.chains.markov_chain import MarkovChain
 
     with located(str(name)):
@@ -62,9 +50,3 @@ def model(name: str | os.PathLike[str], /, **parameters: Value) -> Model:
             {key: entries[key] for key in FURTHER_PARTS if key in entries},
             **parameters,
         )
-
-
-def model_for(name: str, parameters: Mapping[str, Value], measures: Sequence[str]) -> Model:
-    """The same; but for measures at a time, it need have no steady state."""
-    with optional_steady_state(any("at_time" in text for text in measures)):
-        return model(name, **parameters)

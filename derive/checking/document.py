@@ -10,7 +10,7 @@ from derive.base.errors import DeriveError, InputError, located, quoted
 from derive.base.limits import DEFAULT_TIME_LIMIT
 from derive.base.progress import Progress
 from derive.base.text_file import paths_relative_to, resolved
-from derive.chains.model_file import model
+from derive.chains.finding import model
 from derive.checking.claims import require_time_limit
 from derive.checking.claims_file import ClaimsFile, read_claims
 from derive.checking.manuscript.equations import Manuscript

@@ -1,12 +1,13 @@
 """Reads the values that a user gives for parameters into a domain."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import sympy as sp
 
 from derive.algebra.expressions import UNDEFINED, substitute
-from derive.base.errors import DomainError, InputError, located, unknown
+from derive.base.errors import DomainError, InputError, UnknownParameter, located, unknown
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Listed, Parameter, Value, n, positive, shown
 from derive.laws.binding import with_law
@@ -16,6 +17,10 @@ from numeric.certain.digits import settled
 from numeric.certain.scalars import sign
 from numeric.doubles.table import Table
 from numeric.errors import NumericError
+
+_WITH_A_UNIT = re.compile(
+    r"[0-9][0-9./]*?\s*(?:/|per)?\s*(m?s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|days?)|[0-9]+(?::[0-9]{2})+"
+)
 
 
 def by_canonical_name(values: Mapping[str, Value]) -> dict[str, Value]:
@@ -35,11 +40,25 @@ def bind(domain: Domain, values: Mapping[str, Value]) -> Domain:
         known = {parameter.name: parameter for parameter in domain.parameters}
         name = next((name for name in pending if name in known), None)
         if name is None:
-            raise unknown(
-                "parameter",
+            stray, offered = (
                 next(iter(pending)),
-                (p.name for p in known.values() if not p.follows_from_its_law),
+                (p for p in known.values() if not p.follows_from_its_law),
             )
+            error = UnknownParameter(
+                str(
+                    unknown(
+                        "parameter",
+                        stray,
+                        (
+                            p.name
+                            for p in offered
+                            if p.part_of is None or p.part_of not in domain.given
+                        ),
+                    )
+                )
+            )
+            error.name, error.known = stray, frozenset(known)
+            raise error
         with located(name):
             if known[name].law is not None:
                 domain = with_law(domain, known[name], pending.pop(name))
@@ -62,6 +81,7 @@ def _read(domain: Domain, parameter: Parameter, source: Value) -> tuple[Domain, 
         return invented.setdefault(name, Parameter(sp.Symbol(name, **like.assumptions0))).unknown
 
     if not parameter.is_function:
+        _require_plain(source, names)
         value = read_expression(source, names, invent)
         return domain.extended(invented.values()), value
     value = read_any(source, names | {"n": n}, invent)
@@ -69,6 +89,19 @@ def _read(domain: Domain, parameter: Parameter, source: Value) -> tuple[Domain, 
         return _read_list(domain, parameter, value)
     value = sp.Lambda(n, read_expression(value, names | {"n": n}, invent))
     return domain.extended(invented.values()), value
+
+
+def _require_plain(source: Value, names: Mapping[str, Any]) -> None:
+    text = source.strip() if isinstance(source, str) else ""
+    if re.fullmatch(r"[0-9.]+(,[0-9.]+)+", text):
+        readings = f"write {text.replace(',', '')} or {text.replace(',', '.')}, whichever you mean"
+        if not re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", text):
+            readings = "write a decimal point, and no mark between thousands"
+        raise InputError(f"a number has no comma: {readings}. For several values, use derive sweep")
+    if (match := _WITH_A_UNIT.fullmatch(text)) and match[1] not in names:
+        raise InputError(
+            "give a plain number. All rates and times share one unit, of your choice: in minutes, 360 an hour is 360/60"
+        )
 
 
 def _read_list(domain: Domain, parameter: Parameter, entries: list[Any]) -> tuple[Domain, Listed]:
@@ -100,7 +133,7 @@ def _with_value(domain: Domain, parameter: Parameter, value: Any) -> Domain:
         return domain
     if symbol in value.free_symbols:
         raise InputError(f"{parameter.name} is given in terms of itself")
-    domain = domain.at({symbol: value})
+    before, domain = domain.values, domain.at({symbol: value})
     conditions = []
     for other in domain.parameters:
         is_own = other.part_of is None or other is parameter
@@ -109,6 +142,8 @@ def _with_value(domain: Domain, parameter: Parameter, value: Any) -> Domain:
             and not other.is_function
             and (given := domain.values.get(other.unknown)) is not None
         ):
+            if given == before.get(other.unknown):
+                continue
             _require_in_range(other, given)
             if other.unknown.is_nonnegative and not given.is_number:
                 inside = given > 0 if other.unknown.is_positive else given >= 0

@@ -15,6 +15,7 @@ from derive.domains.given import Given
 from derive.domains.parameters import Condition, Parameter, Value
 from derive.formulas.binding import bind, by_canonical_name
 from derive.formulas.diagram import Diagram
+from derive.formulas.no_load import at_no_load
 from derive.formulas.quantity import Measure, Quantity
 from numeric.simulation.engine import Rules
 
@@ -74,10 +75,19 @@ class Instance:
         self, design: Callable[[Mapping[str, Value]], Blueprint], values: Mapping[str, Value]
     ) -> None:
         self._design, self.values = design, by_canonical_name(values)
-        self.blueprint = blueprint = design(self.values)
+        # Values for the arguments of measures, which a command takes like parameters.
+        self.arguments: Mapping[str, Value] = {}
+        self.notes: list[str] = []
+        is_idle = re.fullmatch(r"\s*0*\.?0+\s*", str(self.values.get("lam"))) is not None
+        values = {name: x for name, x in self.values.items() if not (is_idle and name == "lam")}
+        self.blueprint = blueprint = design(values)
+        self._idle = next(
+            (p.unknown for p in blueprint.parameters if is_idle and p.name == "lam"), None
+        )
         self.name, self.measures = blueprint.name, {x.name: x for x in blueprint.measures}
         self.declared = self.domain = bind(
-            Domain(blueprint.parameters, blueprint.conditions), self.values
+            Domain(blueprint.parameters, blueprint.conditions),
+            self.values if self._idle is None else values,
         )
         self._failure: InputError | None = None
         try:
@@ -91,6 +101,8 @@ class Instance:
             if not (blueprint.may_lack_a_steady_state or steady_state_is_optional()):
                 raise
             self._failure = failure
+        if self._idle is not None:
+            self.domain = self.domain.at({self._idle: sp.S.Zero}).validated()
         self._quantities: dict[str, Quantity] = {}
         self._variants: dict[frozenset[str], Instance] = {}
 
@@ -106,13 +118,19 @@ class Instance:
         return [x.signature for x in usual if not (x.is_stationary and self._failure)]
 
     def domain_of(self, quantity: Quantity) -> Domain:
-        return self.domain if quantity.is_stationary else self.declared
+        if quantity.is_stationary:
+            return self.domain
+        return self.declared if self._idle is None else self.declared.at({self._idle: sp.S.Zero})
 
     def quantity(self, symbol: sp.Expr) -> Quantity:
+        found = self._derived(symbol)
+        return found if self._idle is None else at_no_load(found, self._idle, self.solution.domain)
+
+    def _derived(self, symbol: sp.Expr) -> Quantity:
         if symbol.name not in self._quantities:
             measure = self.measures[symbol.name]
             self._quantities[symbol.name] = measure.derive(
-                self.solution if measure.is_stationary else self.declared, self.quantity
+                self.solution if measure.is_stationary else self.declared, self._derived
             )
         return self._quantities[symbol.name]
 

@@ -1,5 +1,6 @@
 """From a measure as it is typed, such as P(c + s), to its result."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -19,6 +20,7 @@ from derive.formulas.quantity import Quantity, meanings_of
 from derive.formulas.reading import Reading
 from derive.formulas.result import Result
 from derive.formulas.scope import Names, Use, argument_values
+from derive.formulas.spellings import respelt
 from derive.notation.display import Equation
 from derive.notation.grammar import parse
 from derive.notation.names import canonical
@@ -27,7 +29,8 @@ from derive.notation.reader import BUILT_IN, read_arguments, read_expression
 
 # Lays an author's own names over the model's.
 Notation = Callable[[Mapping[str, Any]], Mapping[str, Any]]
-_LONGEST_TIDIED = 100
+_LONGEST_TIDIED, _LONGEST_RESPELT = 100, 2_000
+_SLOPE = re.compile(r"diff\((.+),\s*(\w+)\)|d\((.+)\)/d\((\w+)\)")
 
 
 def as_they_are(meanings: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -37,6 +40,22 @@ def as_they_are(meanings: Mapping[str, Any]) -> Mapping[str, Any]:
 def named_result(instance: Instance, text: str, notation: Notation = as_they_are) -> Result:
     if not isinstance(text, str):
         raise InputError(f"a measure is named by text, such as 'L', not by {text!r}")
+    try:
+        found = _as_typed(instance, text, notation)
+    except InputError:
+        known = set(notation(Names(instance, instance.domain).meanings))
+        if slope := _SLOPE.fullmatch(text.strip()):
+            of, by = filter(None, slope.groups())
+            found = named_result(instance, of, notation).derivative(canonical(by))
+        elif len(text) > _LONGEST_RESPELT or (other := respelt(instance, text, known)) == text:
+            raise
+        else:
+            found = _as_typed(instance, other, notation)
+    own = {p.name for p in found.domain.free} & instance.arguments.keys()
+    return found.given({name: instance.arguments[name] for name in own}) if own else found
+
+
+def _as_typed(instance: Instance, text: str, notation: Notation) -> Result:
     with located(f"measure {quoted(text)}"):
         tree = parse(text)
     spelling = str(tree.children[0]) if tree.data in ("name", "call") else ""
@@ -46,7 +65,14 @@ def named_result(instance: Instance, text: str, notation: Notation = as_they_are
     )
     if measure is None or any(tree.find_data("keyword")):
         if spelling and canonical(spelling) not in known and spelling not in BUILT_IN:
-            raise unknown("measure", spelling, (m.signature for m in instance.measures.values()))
+            raise unknown(
+                "measure",
+                spelling,
+                (
+                    m.signature
+                    for m in sorted(instance.measures.values(), key=lambda m: not m.by_default)
+                ),
+            )
         return expression_result(instance, text, notation)
     with located(f"measure {quoted(text)}"):
         quantity = instance.quantity(measure.symbol)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import sympy as sp
 
 from derive.base.errors import InputError
+from derive.base.notes import gathered_notes, tell
 from derive.domains.domain import Domain
 from derive.domains.given import Given
 from derive.domains.parameters import Condition, Parameter, Value, listing
@@ -35,7 +36,11 @@ class Model:
         self._start(values)
 
     def _start(self, values: Mapping[str, Value]) -> None:
-        self._instance = Instance(self._blueprint, values)
+        with gathered_notes() as notes:
+            self._instance = Instance(self._blueprint, values)
+        self._instance.notes = notes
+        for note in notes:
+            tell(note)
 
     def _blueprint(self, values: Mapping[str, Value]) -> Blueprint:
         return Blueprint(
@@ -90,6 +95,11 @@ class Model:
         """What must hold of the parameters that have no value, such as stability."""
         return list(map(str, simplest_conditions(self._instance.domain)))
 
+    @property
+    def notes(self) -> list[str]:
+        """For each file of samples: which column was read, how many values, and their mean."""
+        return list(self._instance.notes)
+
     def __iter__(self) -> Iterator[str]:
         return iter(self.measures)
 
@@ -101,7 +111,8 @@ class Model:
 
     def __repr__(self) -> str:
         given = self._instance.domain.given
-        return f"<{self.name} with {listing(given)}>" if given else f"<{self.name}>"
+        title = f"{self.name} with {listing(given)}" if given else self.name
+        return f"<{'. '.join([title, *self.notes])}>"
 
 
 def instance_of(model: Model) -> Instance:
@@ -114,3 +125,11 @@ def built(kind: type[Model], values: Mapping[str, Value]) -> Model:
     model = kind.__new__(kind)
     model._start(values)  # noqa: SLF001
     return model
+
+
+def with_values(model: Model, values: Mapping[str, Value]) -> Model:
+    """The same model with these values, in place of its own."""
+    other = object.__new__(type(model))
+    vars(other).update(vars(model))
+    other._start(values)
+    return other

@@ -6,7 +6,7 @@ it true.
 
 import importlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from derive.base.errors import InputError, unknown
@@ -124,6 +124,18 @@ _TABLE = (
 )
 
 
+# What chains/kendall.py reads, besides the names above.
+PATTERNS = {
+    "M/M/3, M/M/1/K, M/M/c/c, M/M/c/N/N, M/M/c/K/N": "any sizes, as numbers or letters",
+    "M/D/1, M/E3/1, M/Ek/1, M/H2/1, M/G/1/K": "one server; H2 has equal shares of the mean, and the chance p",
+    "D/M/1, E2/M/1, G/M/2, G/M/c/K": "general arrivals",
+    "E2/E3/1, D/E2/1, E2/G/1": "Erlang on one side at least",
+    "M^X/G/1, M^X/M/c, M/M^B/1": "batches",
+    "Geo/Geo/1, Geo/Geo/1/K, Geo/G/1": "discrete time, with late arrivals",
+    "erlang-a, erlang-b, erlang-c, engset": "M/M/c+M, M/M/c/c, M/M/c and M/M/c/c/N",
+}
+
+
 def built_in() -> dict[str, Listing]:
     return {entry.name: entry for entry in _TABLE}
 
@@ -132,12 +144,22 @@ def _key(name: str) -> str:
     return name.strip().lower().replace("_", "-").replace("∞", "inf")
 
 
+def listing_of(name: str) -> Listing | None:
+    return next((x for x in _TABLE if _key(name) in map(_key, (x.name, *x.aliases))), None)
+
+
 def named_model(name: object, parameters: Mapping[str, Any]) -> "Model":
     from derive.formulas.model import built
 
     if not isinstance(name, str):
         raise InputError(f"a model is named by text, such as 'M/M/1', not by {name!r}")
-    for entry in _TABLE:
-        if _key(name) in map(_key, (entry.name, *entry.aliases)):
-            return built(entry.load(), parameters)
-    raise unknown("model", name, built_in())
+    if (entry := listing_of(name)) is None:
+        raise unknown("model", name, [*built_in(), "erlang-a", "erlang-b", "erlang-c", "engset"])
+    sizes = [str(parameters.get(x)) for x in "cN"]
+    if (
+        entry.name == "machine-repair"
+        and all(map(str.isdecimal, sizes))
+        and int(sizes[0]) > int(sizes[1])
+    ):
+        entry = replace(entry, place="machine_repair.AmpleRepair")
+    return built(entry.load(), parameters)

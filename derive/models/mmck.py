@@ -15,6 +15,7 @@ from derive.models.vocabulary import (
     OFFERED_LOAD,
     SERVERS,
     SERVICE_RATE,
+    UTILIZATION,
     L,
     Lq,
     c,
@@ -29,6 +30,7 @@ from numeric.simulation.engine import Rules
 from numeric.simulation.station import Station
 
 K = size("K")
+CAPACITY = Parameter(K, "capacity, counting those in service", "5")
 P_block = measure("P_block")
 
 
@@ -40,7 +42,7 @@ class MMcK(BirthDeathModel):
         ARRIVAL_RATE,
         SERVICE_RATE,
         SERVERS,
-        Parameter(K, "capacity, counting those in service", "5"),
+        CAPACITY,
     )
     _conditions = (Condition(c <= K, "the capacity must hold those in service"),)
     _chain = Chain(birth=lam, death=sp.Min(n, c) * mu, size=K, loads=(LOAD,))
@@ -57,6 +59,7 @@ class MMcK(BirthDeathModel):
             cites=PASTA,
         ),
         mean(lam_eff, "rate of admissions", lam * indicator(n < K), using=(P_block,)),
+        UTILIZATION,
         OFFERED_LOAD,
         *RATES,
         *waits_by_place(c, sp.S.Zero, lam_eff, lam),

@@ -18,7 +18,12 @@ SERVICE_RATE = Parameter(mu, "service rate of one server", "1")
 SERVERS = Parameter(c, "number of servers", "2")
 
 LOAD = (rho, lam / mu)
-OFFERED_LOAD = defined(rho, "offered load", lam / mu, by_default=False)
+OFFERED_LOAD = defined(
+    rho, "offered load, lam/mu, whatever the number of servers", lam / mu, by_default=False
+)
+UTILIZATION = defined(
+    measure("utilization"), "share of its time that a server is busy", (L - Lq) / c
+)
 
 
 def queue_length(servers: sp.Expr, using: tuple[sp.Symbol, ...] = ()) -> Measure:

@@ -41,6 +41,7 @@ NAME: /[^\W\d_]\w*/
 _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "≤": "<=", "≥": ">=", "≠": "!=", "∞": "inf"}
 )
+_PERCENTAGE = re.compile(r"(?<![\w.])([0-9]+\.?[0-9]*|\.[0-9]+) ?%(?!\s*(?!and\b|or\b)[\w(.])")
 _HINTS = {
     "!": "write factorial(n)",
     "\\": "LaTeX is read only in a claim and in [let]; here write the plain syntax, such as lam/mu",
@@ -57,7 +58,7 @@ def _parser() -> Lark:
 def parse(text: str) -> Tree[Token]:
     if len(text) > limits.LONGEST_EXPRESSION:
         raise InputError(f"an expression may have at most {limits.LONGEST_EXPRESSION:,} characters")
-    text = text.translate(_TYPOGRAPHY).strip()
+    text = _PERCENTAGE.sub(r"\1e-2", text.translate(_TYPOGRAPHY).strip())
     if not text:
         raise InputError("the expression is empty")
     # Building the parser takes longer than most commands need for a number or a name.

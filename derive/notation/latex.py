@@ -8,6 +8,7 @@ import sympy as sp
 from derive.algebra.expressions import BINDING, Binder
 from derive.base.errors import InputError
 from derive.notation.layout import fraction, is_measure, is_negative
+from derive.notation.names import GREEK
 from derive.notation.printer import (
     EntryOf,
     Largest,
@@ -24,6 +25,7 @@ from derive.notation.reader import read_expression
 _CUSTOMARY = {
     "Lq": "L_q",
     "Wq": "W_q",
+    "Var_Wq": "\\mathrm{Var}(W_q)",
     "birth_rate": "\\lambda",
     "death_rate": "\\mu",
     "dH": "H'",
@@ -80,6 +82,8 @@ class _Latex(Printer):
         if transform := re.fullmatch(r"d([2-9]?)([A-Z]\w*)_star", name):
             order = f"^{{({transform[1]})}}" if transform[1] else "'"
             return self.name(f"{transform[2]}_star") + order
+        if (greek := GREEK.get(name[:1].replace("µ", "μ"))) and name[1:].isdigit():
+            return self.name(greek + name[1:])
         if name.endswith("_bar"):
             return f"\\overline{{{self.name(name.removesuffix('_bar'))}}}"
         if name.endswith("_star"):
@@ -150,7 +154,11 @@ class _Latex(Printer):
     def power(self, base: sp.Expr, exponent: sp.Expr) -> str:
         if exponent == sp.S.Half:
             return f"\\sqrt{{{self.text(base)}}}"
-        return f"{self.base(base)}^{{{self.text(exponent)}}}"
+        below = self.base(base)
+        below = (
+            f"{{{below}}}" if base.is_Symbol and re.search(r"(\^\{[^{}]*\}|')$", below) else below
+        )
+        return f"{below}^{{{self.text(exponent)}}}"
 
     def comparison(self, sides: list[sp.Expr], relations: list[str]) -> str:
         links = zip(relations, map(self.text, sides[1:]), strict=True)
