@@ -5,12 +5,15 @@ import gc
 import io
 import os
 import sys
+from contextlib import nullcontext
 from typing import Annotated
 
 import typer
 
 from derive import __version__
 from derive.base.errors import DeriveError
+from derive.base.interruption import end_at_once
+from derive.base.notes import gathered_notes
 from derive.cli.commands import (
     audit,
     check,
@@ -23,7 +26,8 @@ from derive.cli.commands import (
     solve,
     sweep,
 )
-from derive.cli.output import BAD_INPUT
+from derive.cli.output import BAD_INPUT, FAILED, mention
+from derive.cli.progress import showing_progress
 
 app = typer.Typer(
     add_completion=False,
@@ -51,7 +55,7 @@ def _derive(
 
     \b
     Exit status: 0 on success; 1 if check refutes a claim; 2 for bad input;
-    3 if check refutes none but leaves one undecided.
+    3 if check refutes none but leaves one undecided; 4 for an unforeseen failure.
     """
     if version or context.invoked_subcommand is None:
         typer.echo(f"queuederive {__version__}" if version else context.get_help())
@@ -81,8 +85,26 @@ def main(arguments: list[str] | None = None) -> None:
     os.environ.setdefault("SYMPY_CACHE_SIZE", "20000")  # its default of 1,000 is soon outgrown
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        app(arguments, prog_name="derive")
-    except DeriveError as error:
-        print(f"derive: {error}", file=sys.stderr)
-        sys.exit(BAD_INPUT)
+    is_program = arguments is None
+    if is_program:
+        end_at_once()
+    with gathered_notes() as notes:
+        try:
+            with showing_progress() if is_program else nullcontext():
+                app(arguments, prog_name="derive")
+        except DeriveError as error:
+            mention([str(error)])
+            sys.exit(BAD_INPUT)
+        except Exception as error:
+            if os.environ.get("DERIVE_DEBUG"):
+                raise
+            cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+            mention(
+                [
+                    f"an unforeseen failure, {cause}; set DERIVE_DEBUG=1 for the details, and please report it"
+                ]
+            )
+            sys.exit(FAILED)
+        except SystemExit:
+            mention(notes)
+            raise

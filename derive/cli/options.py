@@ -31,7 +31,14 @@ Measures = Annotated[
         "-m",
         "--measure",
         metavar="MEASURE",
-        help="Such as L or 'P(3)'; repeat for more. By default, the main ones.",
+        help="Such as L or 'P(3)'; for more, repeat it or write L,Lq. By default, the main ones.",
+    ),
+]
+Table = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE",
+        help="One case a row, with columns named after parameters; others are passed through.",
     ),
 ]
 TimeLimit = Annotated[
@@ -51,3 +58,14 @@ def values_of(words: list[str] | None) -> dict[str, str]:
             raise InputError(f"{name} is given twice")
         values[name] = value
     return values
+
+
+def measures_of(texts: list[str] | None) -> list[str]:
+    """A comma outside any brackets parts two measures."""
+    found: list[str] = []
+    for text in texts or ():
+        depth, found = 0, [*found, ""]
+        for letter in text:
+            depth += (letter in "([{") - (letter in ")]}")
+            found[-1:] = [found[-1], ""] if letter == "," and not depth else [found[-1] + letter]
+    return [text.strip() if len(found) > len(texts or ()) else text for text in found]

@@ -1,15 +1,18 @@
 """Where results and progress go."""
 
 import os
+import re
+import shutil
 import sys
 import tempfile
-import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from derive.base.errors import InputError, unknown
+from derive.base.interruption import interruptible
+from derive.cli.progress import quiet
 
-REFUTED, BAD_INPUT, UNDECIDED = 1, 2, 3
+REFUTED, BAD_INPUT, UNDECIDED, FAILED = 1, 2, 3, 4
 _BY_SUFFIX = {
     ".json": "json",
     ".tex": "latex",
@@ -19,6 +22,35 @@ _BY_SUFFIX = {
     ".png": "png",
     ".svg": "svg",
     ".pdf": "pdf",
+}
+_STREAM = re.compile(r"/dev/(std|fd/)|/proc/self/fd/")
+_LONGEST_ON_A_TERMINAL = 50_000
+# Endings that promise a format which nothing here writes.
+_FOREIGN = {
+    ".xlsx",
+    ".xls",
+    ".ods",
+    ".tsv",
+    ".docx",
+    ".doc",
+    ".odt",
+    ".rtf",
+    ".html",
+    ".htm",
+    ".xml",
+    ".yaml",
+    ".yml",
+    ".parquet",
+    ".jpg",
+    ".jpeg",
+    ".gif",
+    ".eps",
+    ".webp",
+    ".tif",
+    ".tiff",
+    ".ipynb",
+    ".zip",
+    ".gz",
 }
 ALL_FORMATS = ("text", "json", "latex", "markdown", "csv")
 
@@ -39,12 +71,39 @@ class Destination:
                 raise InputError(f"cannot write {self.path}: it is a folder")
             if not os.path.isdir(self.path.parent):
                 raise InputError(f"cannot write {self.path}: there is no folder {self.path.parent}")
-            if self.path.suffix.lower() == ".pdf" and "pdf" not in formats:
+            if self.path.exists() and not os.access(self.path, os.W_OK):
+                raise InputError(f"cannot write {self.path}: it is read-only")
+            suffix = self.path.suffix.lower()
+            if suffix == ".pdf" and "latex" in formats and "pdf" not in formats:
                 raise InputError("for a PDF, write a .tex file and run pdflatex on it")
+            if suffix in _FOREIGN or implied not in (None, "text", self.format):
+                endings = ", ".join(
+                    x
+                    for x, kind in _BY_SUFFIX.items()
+                    if kind in ([self.format] if wanted in formats else formats)
+                )
+                raise InputError(
+                    f"{self.path} would hold {self.format}, which its name does not say; end it in {endings or 'something else'}"
+                )
 
-    def require_other_than(self, other: Path | None, problem: str) -> None:
+    def require_other_than(self, other: Path | str | None, problem: str) -> None:
         if self.path and other and os.path.realpath(self.path) == os.path.realpath(other):
             raise InputError(problem)
+
+    def fitted(self, report: str) -> str:
+        """Only its beginning, if it would flood a terminal."""
+        if (
+            self.path is not None
+            or len(report) <= _LONGEST_ON_A_TERMINAL
+            or not sys.stdout.isatty()
+        ):
+            return report
+        mention(
+            [
+                f"the formulas have {len(report):,} characters; give more parameters numbers, or write them to a file with -o"
+            ]
+        )
+        return f"{report[: _LONGEST_ON_A_TERMINAL // 20].rpartition(' ')[0]} ..."
 
     def write(self, report: str | bytes | Iterator[str]) -> None:
         """A long report comes in parts. An image comes as bytes, and always has a path."""
@@ -52,12 +111,17 @@ class Destination:
         parts: Iterable[str | bytes] = [report] if isinstance(report, str | bytes) else report
         try:
             if self.path is None:
+                if sys.stdout.isatty():
+                    quiet()
                 sys.stdout.writelines(map(str, parts))
                 sys.stdout.flush()
+            elif _STREAM.match(os.path.abspath(self.path)):
+                _write(self.path, parts, "ab")
             elif self.path.exists() and not self.path.is_file():
                 _write(self.path, parts)
             else:
-                _replace(self.path.resolve(), parts)
+                with interruptible():
+                    _replace(Path(os.path.realpath(self.path)), parts)
         except BrokenPipeError:
             # The reader has seen enough; Python must not try to flush again on the way out.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -67,45 +131,33 @@ class Destination:
             ) from None
 
 
-def _write(path: Path, parts: Iterable[str | bytes]) -> None:
-    with path.open("wb") as file:
+def _write(path: Path, parts: Iterable[str | bytes], mode: str = "wb") -> None:
+    with path.open(mode) as file:
         for part in parts:
             file.write(part.encode(errors="backslashreplace") if isinstance(part, str) else part)
 
 
 def _replace(path: Path, parts: Iterable[str | bytes]) -> None:
-    """The file is either whole or untouched."""
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".derive-") as folder:
-        draft = Path(folder, "draft")
-        _write(draft, parts)
-        if path.exists():
-            draft.chmod(path.stat().st_mode)
-        draft.replace(path)
-
-
-class Progress:
-    """Shows on a terminal once the work has taken a moment; in a log, as a line now and then."""
-
-    def __init__(self, activity: str, quiet_seconds: float = 30) -> None:
-        self._activity, self._on_terminal = activity, sys.stderr.isatty()
-        self._due = time.monotonic() + (0.5 if self._on_terminal else quiet_seconds)
-
-    def __call__(self, done: int, total: int) -> None:
-        if done >= total:
-            print("\r\x1b[K" * self._on_terminal, end="", file=sys.stderr, flush=True)
-        elif (now := time.monotonic()) >= self._due:
-            self._due = now + (0.1 if self._on_terminal else 10)
-            line = f"{self._activity}: {100 * done // total}%"
-            print(
-                f"\r\x1b[K{line}" if self._on_terminal else f"{line}\n",
-                end="",
-                file=sys.stderr,
-                flush=True,
-            )
+    """The file is either whole or untouched. One that has other names or another owner is kept, and filled at the end."""
+    old = path.stat() if os.path.lexists(path) else None
+    can_swap = os.access(path.parent, os.W_OK)
+    with tempfile.TemporaryDirectory(
+        dir=path.parent if can_swap else None, prefix=".derive-"
+    ) as folder:
+        _write(draft := Path(folder, "draft"), parts)
+        new = draft.stat()
+        if not can_swap or (
+            old and (old.st_nlink, old.st_uid, old.st_gid) != (1, new.st_uid, new.st_gid)
+        ):
+            shutil.copyfile(draft, path)
+        else:
+            draft.chmod((old or new).st_mode)
+            draft.replace(path)
 
 
 def mention(notes: list[str]) -> None:
     for note in notes:
+        quiet()
         print(f"derive: {note}", file=sys.stderr)
 
 

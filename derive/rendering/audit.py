@@ -3,8 +3,10 @@
 import gc
 import multiprocessing
 import os
-from concurrent.futures import ProcessPoolExecutor, as_completed
+import signal
+from functools import partial
 
+from derive.base.interruption import interruptible
 from derive.base.progress import Progress
 from derive.checking.audit import audit_papers, paper_files
 from derive.checking.claims import require_time_limit
@@ -27,13 +29,19 @@ def audit_report(paper: str | None, seconds: float, output_format: str, progress
         return joined(
             [_part(name, seconds, output_format, progress) for name in papers], output_format
         )
-    with ProcessPoolExecutor(
-        min(len(papers), cores),
-        multiprocessing.get_context("spawn"),
-        gc.set_threshold,
-        gc.get_threshold(),
-    ) as pool:
-        pending = [pool.submit(_part, name, seconds, output_format) for name in papers]
-        for done, _ in enumerate(as_completed(pending), start=1):
-            progress(done, len(papers))
-    return joined([future.result() for future in pending], output_format)
+    work = partial(_part, seconds=seconds, output_format=output_format)
+    context, parts = multiprocessing.get_context("spawn"), []
+    # Leaving the pool ends its workers at once.
+    with (
+        interruptible(),
+        context.Pool(min(len(papers), cores), _start_worker, gc.get_threshold()) as pool,
+    ):
+        for part in pool.imap(work, papers):
+            parts.append(part)
+            progress(len(parts), len(papers))
+    return joined(parts, output_format)
+
+
+def _start_worker(*thresholds: int) -> None:
+    gc.set_threshold(*thresholds)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -3,7 +3,7 @@
 import inspect
 from typing import TYPE_CHECKING, Any
 
-from derive.models import Listing
+from derive.models import PATTERNS, Listing
 from derive.notation.prose import markdown_escaped, paragraph
 from derive.rendering.formats import as_csv, as_json, markdown_table, text_table
 
@@ -39,7 +39,15 @@ def render_catalogue(listings: list[Listing], output_format: str) -> str:
     blocks = (
         f"{name}  ({parameters})\n{paragraph(text, '    ')}" for name, parameters, text in rows
     )
-    return "\n".join(blocks) + "\n\nFor a model's parameters and measures: derive list MODEL"
+    patterns = (f"{names}\n{paragraph(text, '    ')}" for names, text in PATTERNS.items())
+    return "\n\n".join(
+        [
+            "\n".join(blocks),
+            "Kendall's notation is read too. lam and mu are always 1 over the mean times.",
+            "\n".join(patterns),
+            "For a model's parameters and measures: derive list MODEL",
+        ]
+    )
 
 
 def render_model(model: "Model", typed: str, output_format: str) -> str:
@@ -61,13 +69,18 @@ def render_model(model: "Model", typed: str, output_format: str) -> str:
     tables = [
         f"{part.capitalize()}\n{text_table(rows, indent=2)}" for part, rows in sections.items()
     ]
-    examples = " ".join(f"{p.name}={_quoted(p.example)}" for p in parameters if p.example)
+    examples = " ".join(
+        f"{p.name}={_quoted(p.example)}"
+        for p in parameters
+        if p.example and model.parameters.get(p.name) is None
+    )
+    known = model.name if examples and not any(model.parameters.values()) else _quoted(typed)
     return "\n\n".join(
         [
             model.name,
             paragraph(text),
             *tables,
-            f"Example\n  derive solve {model.name if examples else _quoted(typed)} {examples}".rstrip(),
+            f"Example\n  derive solve {known} {examples}".rstrip(),
         ]
     )
 

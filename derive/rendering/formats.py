@@ -18,7 +18,7 @@ def as_json(document: Any) -> str:
 
 def as_csv(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     output = io.StringIO()
-    csv.writer(output, lineterminator="\n").writerows([header, *(map(_inert, row) for row in rows)])
+    csv.writer(output, lineterminator="\n").writerows(map(_inert, row) for row in (header, *rows))
     return output.getvalue()
 
 

@@ -107,7 +107,7 @@ def render_solution(solved: Solved, output_format: str) -> str:
 
 
 def _text(solved: Solved) -> str:
-    blocks = [paragraph(solved.title), *solved.method]
+    blocks = [*map(paragraph, [solved.title, *solved.model.notes]), *solved.method]
     blocks += [display.text_steps(solved.steps), "Result"] if solved.with_steps else []
     blocks += ["\n".join(map(display.text_equation, solved.equations))]
     blocks += map(paragraph, solved.proviso(str))
@@ -144,6 +144,7 @@ def _json(solved: Solved) -> str:
             "model": solved.model.name,
             "method": solved.model.method,
             "parameters": solved.given,
+            "notes": solved.model.notes,
             "measures": measures,
         }
     )
@@ -162,7 +163,11 @@ def _inline_math(condition: Condition) -> str:
 
 
 def _markdown(solved: Solved) -> str:
-    blocks = [f"# {markdown_escaped(solved.title)}", *solved.method]
+    blocks = [
+        f"# {markdown_escaped(solved.title)}",
+        *map(markdown_escaped, solved.model.notes),
+        *solved.method,
+    ]
     if solved.with_steps:
         blocks += ["## Derivation", display.markdown_steps(solved.steps), "## Result"]
     blocks += [display.markdown_display([equation]) for equation in solved.equations]
@@ -174,7 +179,7 @@ def _markdown(solved: Solved) -> str:
 
 
 def _latex(solved: Solved) -> str:
-    blocks = [f"{line}\\par" for line in solved.method]
+    blocks = [f"{line}\\par" for line in (*map(escaped, solved.model.notes), *solved.method)]
     if solved.with_steps:
         blocks += [display.latex_steps(solved.steps), "\\subsection*{Result}"]
     blocks += [display.latex_display([equation]) for equation in solved.equations]

@@ -6,7 +6,8 @@ import typer
 
 from derive.base.limits import DEFAULT_TIME_LIMIT
 from derive.cli.options import Format, Output, TimeLimit
-from derive.cli.output import Destination, Progress
+from derive.cli.output import Destination
+from derive.cli.progress import Progress
 
 
 def command(

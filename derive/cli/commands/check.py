@@ -7,7 +7,8 @@ import typer
 
 from derive.base.limits import DEFAULT_TIME_LIMIT
 from derive.cli.options import Format, Output, TimeLimit
-from derive.cli.output import Destination, Progress, exit_status, mention
+from derive.cli.output import Destination, exit_status, mention
+from derive.cli.progress import Progress
 
 
 def command(

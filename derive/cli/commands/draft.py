@@ -28,7 +28,7 @@ def command(
     destination.require_other_than(path, "the draft would overwrite the manuscript")
     if destination.path is not None and destination.path.is_file() and not force:
         raise InputError(f"{destination.path} exists; choose another name, or add --force")
-    from derive.chains.model_file import model
+    from derive.chains.finding import model
     from derive.checking.manuscript.draft import Draft
     from derive.checking.manuscript.equations import Manuscript
     from derive.formulas.model import instance_of

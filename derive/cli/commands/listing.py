@@ -29,6 +29,6 @@ def command(
     if name is None:
         destination.write(render_catalogue(list(built_in().values()), destination.format))
     else:
-        from derive.chains.model_file import model
+        from derive.chains.finding import model
 
         destination.write(render_model(model(name), name, destination.format))

@@ -5,8 +5,9 @@ from typing import Annotated
 import typer
 
 from derive.base.limits import DEFAULT_EVENTS
-from derive.cli.options import Format, Measures, ModelName, Output, values_of
-from derive.cli.output import Destination, Progress
+from derive.cli.options import Format, Measures, ModelName, Output, measures_of, values_of
+from derive.cli.output import Destination
+from derive.cli.progress import Progress
 
 
 def command(
@@ -37,17 +38,18 @@ def command(
       derive simulate M/G/1 lam=0.5 "service=lognormal(0, 0.5)" -m "Wq_tail(2)" --events 1e8 --seed 7
     """
     destination = Destination(output, output_format)
-    from derive.chains.model_file import model_for
+    measures = measures_of(measures)
+    from derive.chains.finding import model_for
     from derive.rendering.simulation import render_simulation
     from derive.studies.simulation import simulate
 
-    queue = model_for(name, values_of(assignments), measures or [])
+    queue = model_for(name, values_of(assignments), measures)
     result = simulate(
         queue,
         measures,
         seed=seed,
         events=events,
         confidence=confidence,
-        progress=Progress("simulating", quiet_seconds=5),
+        progress=Progress("simulating"),
     )
     destination.write(render_simulation(result, destination.format))

@@ -5,8 +5,18 @@ from typing import Annotated
 import typer
 
 from derive.base.errors import InputError
-from derive.cli.options import Assignments, Format, Measures, ModelName, Output, values_of
-from derive.cli.output import Destination, Progress, mention
+from derive.base.notes import gathered_notes
+from derive.cli.options import (
+    Assignments,
+    Format,
+    Measures,
+    ModelName,
+    Output,
+    measures_of,
+    values_of,
+)
+from derive.cli.output import Destination, mention
+from derive.cli.progress import Progress
 
 
 def command(
@@ -34,8 +44,9 @@ def command(
       derive solve machine-repair c=1 -m L --steps -o derivation.tex
     """
     destination = Destination(output, output_format)
+    measures = measures_of(measures)
     from derive.base.progress import reporting_to
-    from derive.chains.model_file import model_for
+    from derive.chains.finding import model_for
     from derive.formulas.formula import require_digits
     from derive.rendering.solution import render_solution, solved
 
@@ -43,9 +54,8 @@ def command(
         require_digits(digits)
     if steps and destination.format == "csv":
         raise InputError("CSV cannot hold the steps; choose another format")
-    with reporting_to(Progress("solving", quiet_seconds=5)):
-        found = solved(
-            model_for(name, values_of(assignments), measures or []), measures or [], digits, steps
-        )
-    destination.write(render_solution(found, destination.format))
-    mention(found.notes)
+    # The report has the notes on what was read, unless it is CSV.
+    with reporting_to(Progress("solving")), gathered_notes() as notes:
+        found = solved(model_for(name, values_of(assignments), measures), measures, digits, steps)
+    destination.write(destination.fitted(render_solution(found, destination.format)))
+    mention(notes * (destination.format == "csv") + found.notes)

@@ -5,17 +5,21 @@ from typing import Annotated
 
 import typer
 
-from derive.cli.options import Format, Measures, ModelName, Output, values_of
-from derive.cli.output import Destination, Progress, mention, mention_doubt
+from derive.cli.options import Format, Measures, ModelName, Output, Table, measures_of, values_of
+from derive.cli.output import Destination, mention, mention_doubt
+from derive.cli.progress import Progress
 
 
 def command(
     name: ModelName,
     assignments: Annotated[
         list[str] | None,
-        typer.Argument(metavar="NAME=VALUE...", help="A value, or a range START:STOP:COUNT."),
+        typer.Argument(
+            metavar="NAME=VALUE...", help="A value, a list A,B,C, or a range START:STOP:COUNT."
+        ),
     ] = None,
     measures: Measures = None,
+    table: Table = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also draw it, as .png, .svg or .pdf.")
     ] = None,
@@ -33,9 +37,12 @@ def command(
     Examples:
       derive sweep M/M/c mu=1 lam=0.1:3.9:100 c=2:4 -m Wq --nan --plot waits.png
       derive sweep machine-repair N=20 c=2 lam=0.1 mu=1 n=0:20 -m "P(n)" --plot law.pdf
+      derive sweep M/M/c mu=1/3 c=20 --table volumes.csv -m "service_level(1/3)"
     """
     destination = Destination(output, output_format, ("csv", "json", "text", "markdown"))
-    from derive.chains.model_file import model_for
+    destination.require_other_than(table, "the result would overwrite the table")
+    measures = measures_of(measures)
+    from derive.chains.finding import model_for
     from derive.rendering.plot import PLOT_FORMATS, new_figure, plotted
     from derive.rendering.sweep import render_sweep
     from derive.studies.sweep import is_range, sweep
@@ -49,17 +56,18 @@ def command(
     values = values_of(assignments)
     ranges = {key: values.pop(key) for key in list(values) if is_range(values[key])}
     found = sweep(
-        model_for(name, values, measures or []),
+        model_for(name, values, measures),
         ranges,
-        measures or [],
+        measures,
         "nan" if nan else "raise",
         digits,
-        Progress("sweeping", quiet_seconds=5),
+        Progress("sweeping"),
+        table,
     )
-    table = render_sweep(found, destination.format, Progress("writing", quiet_seconds=5))
+    report = render_sweep(found, destination.format, Progress("writing"))
     if picture:
         image, notes = plotted(found, picture.format)
         picture.write(image)
         mention(notes)
-    destination.write(table)
+    destination.write(report)
     mention_doubt(found.certain)
