@@ -8,7 +8,7 @@ from sympy.core.cache import clear_cache
 from sympy.polys.matrices import DomainMatrix
 
 import derive
-from derive.methods.finite_chain.exploration import explored
+from derive.methods.finite_chain.space import explored
 
 from timing import report, seconds
 
