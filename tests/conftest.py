@@ -1,4 +1,5 @@
 import gc
+import os
 import shutil
 import subprocess
 from dataclasses import dataclass
@@ -7,6 +8,11 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from derive.cli.main import main
+
+# As the command line sets them.
+gc.set_threshold(500_000)
+os.environ["DERIVE_DEBUG"] = "1"
+os.environ.setdefault("SYMPY_CACHE_SIZE", "20000")
 
 settings.register_profile(
     "seeded",

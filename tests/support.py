@@ -2,7 +2,7 @@ import re
 from fractions import Fraction
 
 # Waiting times and busy periods, some of whose steps are checked in numbers.
-TIMES = re.compile(r"^Wq?_|Var_[WB]|service_level|B_star")
+TIMES = re.compile(r"^Wq?_|Var_[WB]|service_level|B_star|^E_B$")
 
 
 def close(value, expected, digits):

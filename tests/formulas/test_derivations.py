@@ -11,7 +11,7 @@ import derive
 from derive.formulas.derivation import Derivation
 from derive.formulas.formula import Formula, result_of
 from derive.formulas.model import instance_of
-from derive.methods.finite_chain import exploration, formulas
+from derive.methods.finite_chain import exploration, formulas, space
 from derive.methods.renewal import closed_forms, service
 from derive.models import built_in
 from derive.notation import display
@@ -54,9 +54,10 @@ MODELS = {
 # Each way to a waiting time's law is taken once.
 WITH_TIMES = {
     "M/M/1": TIMES,
-    "M/M/c/K": re.compile("W_tail|Var_Wq|W_star|service_level|B_star"),
-    "M/G/1": re.compile("Wq_tail|Wq_star|Var_B"),
+    "M/M/c/K": re.compile("Wq_tail|W_star|B_star"),
+    "M/G/1": re.compile("Wq_tail|Var_Wq"),
     "impatient-mm1": TIMES,
+    "impatient-mg1": TIMES,
 }
 SPOILT_STEPS = set()
 PROVED_THROUGHOUT = set(CATALOGUE) - {"batch-arrival", "d-policy"}
@@ -156,11 +157,11 @@ def test_a_wrong_rate_in_the_solvers_list_is_caught(monkeypatch):
             to: rate * (1 + (state == (1, 0))) for to, rate in moves(self, state).items()
         },
     )
-    exploration.explored.cache_clear()
+    space.explored.cache_clear()
     try:
         assert is_caught(derive.model(str(RING), N=2, mu1=7)["throughput"].derivation)
     finally:
-        exploration.explored.cache_clear()
+        space.explored.cache_clear()
 
 
 @pytest.mark.parametrize("size", [2, 6])
