@@ -11,8 +11,10 @@ from derive.cli.main import main
 
 # As the command line sets them.
 gc.set_threshold(500_000)
-os.environ["DERIVE_DEBUG"] = "1"
 os.environ.setdefault("SYMPY_CACHE_SIZE", "20000")
+os.environ["DERIVE_DEBUG"] = "1"
+# The tests already keep every core busy.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded",

@@ -71,9 +71,9 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
 
 
 def is_of_units(cells: list[str]) -> bool:
-    """A row under the names. A dash stands for no unit, if another cell has one."""
+    """A row under the names. A dash stands for no unit, but a lone one for a missing value."""
     own = [cell.strip() for cell in cells if cell.strip(" -–")]
-    return bool(own) and all(map(_UNIT.fullmatch, own))
+    return (bool(own) or len(cells) > 1) and all(map(_UNIT.fullmatch, own))
 
 
 def require_data(rows: list[Row], width: int) -> None:

@@ -75,12 +75,7 @@ def load_of(queue: Model, kind: str) -> sp.Expr | None:
         }
         arrivals = 1 / known["E_A"] if "E_A" in known else known.get("lam")
         service = 1 / known["E_S"] if "E_S" in known else known.get("mu")
-        if (
-            model_path(instance.name)
-            or "/" not in instance.name
-            or arrivals is None
-            or service is None
-        ):
+        if "/" not in instance.name or arrivals is None or service is None:
             return None
         load = arrivals * known.get("E_X", 1) / service
     if kind == "utilization":

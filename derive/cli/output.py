@@ -83,7 +83,7 @@ class Destination:
                     if kind in ([self.format] if wanted in formats else formats)
                 )
                 raise InputError(
-                    f"{self.path} would hold {self.format}, which its name does not say; end it in {endings or 'something else'}"
+                    f"{self.path} would hold {self.format}, which its name does not say; end it in {endings or f'.{self.format}'}"
                 )
 
     def require_other_than(self, other: Path | str | None, problem: str) -> None:

@@ -102,12 +102,7 @@ def _headings(rows: list[Row], numeric: set[int]) -> tuple[list[str], int]:
             )
         if not is_title:
             own = [following[i] for i in numeric if i < len(following)]
-            is_dash = (
-                all(x.strip() in ("-", "–") for x in own)
-                and len(following) > 1
-                and all(x.strip() in ("-", "–", "") or is_of_units([x]) for x in following)
-            )
-            has_units = is_of_units(own) or is_dash
+            has_units = is_of_units(following) or (bool(own) and all(is_of_units([x]) for x in own))
             return [cell.strip() for cell in cells], place + 1 + has_units
     return [], 0
 

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from numeric.certain.series import MOST_TERMS
 from numeric.doubles.bounded import Floats
 from numeric.doubles.kernels import Kernel, as_inputs, blocks, rows_of
 from numeric.doubles.machines import Arithmetic, can_compile, loaded
@@ -20,6 +19,8 @@ from numeric.errors import Untraceable
 
 # A call of so many points is compiled for at once, unless the program is long.
 MANY_POINTS, _SHORT_PROGRAM = 250_000, 700
+# A larger one is left to the caller's own check.
+_LARGEST_SIZE = 10_000_000
 # About two seconds of single points.
 _LINES_BEFORE_COMPILING = 5_000_000
 _FEWEST_FOR_THREADS, _MOST_THREADS, _SECONDS_A_STRETCH = 4096, 8, 0.02
@@ -86,7 +87,7 @@ class Stage:
             tests += [f"{name} {'>' if symbol.is_positive else '>='} 0"] * bool(
                 symbol.is_nonnegative
             )
-            tests += [f"{name} == float_floor({name})", f"{name} <= {MOST_TERMS // 2}"] * bool(
+            tests += [f"{name} == float_floor({name})", f"{name} <= {_LARGEST_SIZE}"] * bool(
                 symbol.is_integer
             )
         inside = self.program.let(f"({' & '.join(f'({test})' for test in tests)}, False)")

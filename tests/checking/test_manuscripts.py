@@ -103,7 +103,7 @@ def test_a_draft_needs_only_its_comments_removed(run, tmp_path):
     assert tomllib.loads(text)["let"] == {"a": "lam/mu", "rho": "a/c"}
     path.write_text(text := text.replace("\n# '", "\n'"))
     assert "--force" in run(*command, path).err and path.read_text() == text
-    assert "overwrite" in run(*command, folder / "paper.tex", "--force").err
+    assert "end it in .toml" in run(*command, folder / "paper.tex", "--force").err
     found = derive.check_file(path)
     assert [x.label for x in found if not x] == ["eq:empty", "eq:queue"] and len(found) == 6
 

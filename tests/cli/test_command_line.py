@@ -139,7 +139,7 @@ def test_the_example_that_list_gives_runs(run, name):
         ("martingale exp(2*X) mu=1", "no finite mean"),
         ("check no-such-file.toml", "cannot be read"),
         ("audit choe-myung", "did you mean 'choe-myong'"),
-        ("list M/M/2", "did you mean"),
+        ("list machine-repairs", "did you mean"),
     ],
 )
 def test_bad_input_gets_status_2_and_one_message(run, command, message):

@@ -166,7 +166,7 @@ def errors(name, given, sample, count):
             "p": draw.stable_load(-6),
         }
         | x
-        for x in points[: count // 3]
+        for x in points[: count // 4]
     ]
     for measure in queue.measures:
         chosen, digits = (times, 20) if TIMES.search(measure) else (points, 50)

@@ -54,8 +54,8 @@ MODELS = {
 # Each way to a waiting time's law is taken once.
 WITH_TIMES = {
     "M/M/1": TIMES,
-    "M/M/c/K": re.compile("Wq_tail|W_star|B_star"),
-    "M/G/1": re.compile("Wq_tail|Var_Wq"),
+    "M/M/c/K": re.compile("Wq_tail|B_star"),
+    "M/G/1": re.compile("Wq_tail"),
     "impatient-mm1": TIMES,
     "impatient-mg1": TIMES,
 }

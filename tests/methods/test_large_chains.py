@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import derive
-from derive.methods.finite_chain import arrays, space
+from derive.methods.finite_chain import arrays, solution, space
 from numeric.certain.memo import forget_all
 from numeric.finite import stationary
 
@@ -79,6 +79,7 @@ def test_arrays_find_what_the_search_one_by_one_finds(name, monkeypatch):
         except derive.DeriveError as error:
             return str(error).partition(":")[0][:28]
 
+    monkeypatch.setattr(solution, "MOST_STATES_IN_FORMULAS", 0)
     expected = outcome()
     monkeypatch.setattr(space, "_MOST_WITHOUT_ARRAYS", 1)
     monkeypatch.setattr(stationary, "_UPDATES_AT_ONCE", 0)
@@ -109,5 +110,6 @@ def test_a_formula_past_the_budget_is_refused_but_its_numbers_are_not(run):
 
 def test_a_terminal_is_not_flooded(run, monkeypatch):
     monkeypatch.setattr("sys.stdout.isatty", lambda: True)
-    result = run("solve", CASES / "five-symbols.toml", "K=3")
-    assert len(result.out) < 10_000 and "write them to a file with -o" in result.err
+    monkeypatch.setattr("derive.cli.output._LONGEST_ON_A_TERMINAL", 2_000)
+    result = run("solve", CASES / "five-symbols.toml", "K=2")
+    assert len(result.out) < 200 and "write them to a file with -o" in result.err

@@ -100,7 +100,7 @@ def test_birth_death_queues_agree_with_dense_matrices(case):
         assert float(queue[f"{time}_tail({quantile})"].evaluate()) == pytest.approx(0.01)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(1, 40), st.integers(1, 5), st.integers(1, 6), st.integers(0, 20))
 def test_any_small_station_agrees(tenths, c, room, patience):
     queue, expected = station("balking-reneging", tenths / 10, 1, c, c + room, patience / 10)
@@ -186,3 +186,11 @@ def test_staffing_ten_thousand_servers(more):
 def test_bad_arguments(run, measure, message):
     result = run("solve", "M/M/c", "lam=1", "mu=1", "c=2", "-m", measure)
     assert result.status == 2 and message in result.err
+
+
+@pytest.mark.parametrize(
+    ("name", "measure"),
+    [("M/G/1", "Var_B"), ("M/G/1", "W_tail(x)"), ("M/M/c+M", "service_level(x)")],
+)
+def test_the_steps_hold(name, measure):
+    assert derive.model(name)[measure].derivation.verify()

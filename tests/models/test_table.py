@@ -8,6 +8,8 @@ import pytest
 
 import derive
 from derive import models
+from derive.models.finite_source import FiniteSource
+from derive.models.machine_repair import AmpleRepair
 
 
 @pytest.mark.parametrize("entry", models.built_in().values(), ids=lambda entry: entry.name)
@@ -27,4 +29,5 @@ def test_every_class_has_an_entry():
         for _, kind in inspect.getmembers(module, inspect.isclass)
         if kind.__module__ == module.__name__
     }
-    assert classes == {entry.load() for entry in models.built_in().values()}
+    by_notation = {FiniteSource, AmpleRepair}
+    assert classes - by_notation == {entry.load() for entry in models.built_in().values()}

@@ -49,9 +49,6 @@ def command(
 
     picture = plot and Destination(plot, plot.suffix.removeprefix(".") or "none", PLOT_FORMATS)
     if picture:
-        destination.require_other_than(
-            picture.path, "the plot and the table cannot go to the same file"
-        )
         new_figure(1)  # so that a missing library is reported before the work
     values = values_of(assignments)
     ranges = {key: values.pop(key) for key in list(values) if is_range(values[key])}
