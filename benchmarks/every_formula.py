@@ -1,6 +1,7 @@
 """Every measure of every model and example, over each real parameter, beside plain lambdify.
 
-Arguments choose the models, by part of their names. Each sweep has a million points and passes the singular loads.
+Arguments choose the models, by part of their names; --first sweeps only each one's first parameter.
+Each sweep has a million points and passes the singular loads.
 """
 
 import sys
@@ -13,6 +14,7 @@ import numpy as np
 import sympy as sp
 
 import derive
+from derive.algebra.expressions import Computed
 from derive.base.timeout import within
 
 from timing import seconds
@@ -93,7 +95,11 @@ def alone(function, points: np.ndarray) -> float:
 
 def by_lambdify(formula, name: str, points: np.ndarray, expected: np.ndarray) -> float | None:
     try:
-        plain = sp.lambdify([formula.symbols[name]], formula.expr, ["scipy", "numpy"])
+        if formula.expr.has(Computed):
+            return None
+        plain = within(
+            5, lambda: sp.lambdify([formula.symbols[name]], formula.expr, ["scipy", "numpy"])
+        )
         found = within(2, lambda: plain(points[:: POINTS // 10])).astype(float)
         return (
             nanoseconds(plain, points)
@@ -112,7 +118,7 @@ def measured(name: str, shape: dict, centre: dict):
         for x in general.parameters
         if x in centre or (".toml" in name and x not in shape and "_" not in x)
     }
-    for swept in rates:
+    for swept in list(rates)[: 1 if "--first" in sys.argv else None]:
         queue = load(**{x: value for x, value in rates.items() if x != swept})
         for measure in queue.measures:
             head, _, brackets = measure.rstrip(")").partition("(")
@@ -150,7 +156,9 @@ def main() -> None:
     exp = seconds(lambda: np.exp(points), 10) / POINTS * 1e9
     add = seconds(lambda: [np.add(0.5, 0.25) for _ in range(10_000)]) * 1e5
     ratios, others, scalars = {}, {}, {}
-    for case in (x for x in CASES if any(part in x[0] for part in sys.argv[1:] or [""])):
+    for case in (
+        x for x in CASES if any(part in x[0] for part in set(sys.argv[1:]) - {"--first"} or [""])
+    ):
         for label, ours, theirs, one in measured(*case):
             rival = "lambdify cannot" if theirs is None else f"lambdify {theirs:.1f} ns"
             print(f"{label}: {ours:.1f} ns; {rival}; alone {one / 1e3:.1f} µs", flush=True)
