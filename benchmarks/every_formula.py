@@ -77,7 +77,7 @@ def sweep_of(function, centre: float) -> np.ndarray:
 def nanoseconds(function, points: np.ndarray) -> float:
     """A point, warm. A function whose time grows large with the points is timed on a sample of them."""
     before = 0.0
-    for count, most in ((10, 0.2), (200, 0.04), (100_000, 0.08), (POINTS, 0)):
+    for count, most in ((10, 0.2), (200, 0.12), (2_000, 0.3), (100_000, 0.08), (POINTS, 0)):
         sample = np.ascontiguousarray(points[POINTS // count // 2 :: POINTS // count])
         function(sample)
         if (

@@ -70,7 +70,8 @@ def grown(result: Any, drift: Any) -> Number:
     return (
         result,
         0.0,
-        (abs(result) + UNDERFLOW) * (drift / maximum(1 - drift, 0.0) + 4 * ROUNDOFF) + UNDERFLOW,
+        (abs(result) + UNDERFLOW) * (drift / maximum(1 - drift, UNDERFLOW) + 4 * ROUNDOFF)
+        + UNDERFLOW,
     )
 
 

@@ -205,7 +205,11 @@ def test_doubles_agree_with_fifty_digits(case):
 
 if __name__ == "__main__":
     for case in CASES:
-        found = list(errors(*case, count=int(sys.argv[1])))
+        try:
+            found = list(errors(*case, count=int(sys.argv[1])))
+        except derive.EvaluationError as error:
+            print(f"{case[0]} {case[1]}: {error}")
+            continue
         worst = max(found, key=lambda entry: np.nan_to_num(entry[0], nan=np.inf))
         print(
             f"{case[0]} {case[1]}: {len(found)} values; {worst[0]:.1e} for", *worst[1:], flush=True
