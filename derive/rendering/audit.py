@@ -2,7 +2,6 @@
 
 import gc
 import multiprocessing
-import os
 import signal
 from functools import partial
 
@@ -12,6 +11,7 @@ from derive.checking.audit import audit_papers, paper_files
 from derive.checking.claims import require_time_limit
 from derive.rendering.section import Section
 from derive.rendering.verdicts import Part, joined, render_part
+from numeric.cores import cores
 
 
 def _part(paper: str, seconds: float, output_format: str, progress: Progress | None = None) -> Part:
@@ -22,10 +22,7 @@ def _part(paper: str, seconds: float, output_format: str, progress: Progress | N
 def audit_report(paper: str | None, seconds: float, output_format: str, progress: Progress) -> str:
     require_time_limit(seconds)
     papers = list(paper_files()) if paper is None else [paper]
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    if min(len(papers), cores) == 1:
+    if (workers := min(len(papers), cores())) == 1:
         return joined(
             [_part(name, seconds, output_format, progress) for name in papers], output_format
         )
@@ -34,7 +31,7 @@ def audit_report(paper: str | None, seconds: float, output_format: str, progress
     # Leaving the pool ends its workers at once.
     with (
         interruptible(),
-        context.Pool(min(len(papers), cores), _start_worker, gc.get_threshold()) as pool,
+        context.Pool(workers, _start_worker, gc.get_threshold()) as pool,
     ):
         for part in pool.imap(work, papers):
             parts.append(part)

@@ -46,12 +46,11 @@ def is_subtraction_free(expr: sp.Basic) -> bool:
 def with_bounds(
     exprs: Sequence[sp.Basic], symbols: Sequence[sp.Symbol], tables: Tables
 ) -> Callable[..., list[Bounded]]:
-    """For a condition, the value is whether it holds, and the error whether that is unsure."""
     function = loaded(_program(exprs, symbols, tables), "arrays")
 
     def evaluate(*inputs: Bounded) -> list[Bounded]:
         found = function(*((x.value, 0.0, x.error) for x in inputs))
-        return [Bounded(np.asarray(x[0]), np.asarray(x[-1])) for x in found]
+        return [Bounded(np.asarray(x[0]), np.asarray(x[2])) for x in found]
 
     return evaluate
 

@@ -1,8 +1,9 @@
 """What a method supplies to compute part of a formula its own way, and what such kernels share."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 import sympy as sp
@@ -35,6 +36,20 @@ class Kernel(Protocol):
     def kernel(
         self, symbols: Sequence[sp.Symbol], tables: Tables
     ) -> Callable[..., list[Bounded]]: ...
+
+
+@dataclass(frozen=True)
+class OneOutput:
+    """The base of a kernel that binds one symbol, and shares its work only with an equal one."""
+
+    output: sp.Symbol
+
+    @property
+    def outputs(self) -> list[sp.Symbol]:
+        return [self.output]
+
+    def joined(self, other: object) -> Self | None:
+        return self if other == self else None
 
 
 def merged(kernels: Sequence[Kernel]) -> list[Kernel]:

@@ -8,7 +8,6 @@ import operator
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
-from importlib.util import find_spec
 from types import FunctionType
 from typing import Any, Literal
 
@@ -75,7 +74,7 @@ _ON_FLOATS = _BRANCHING | {
 def can_compile() -> bool:
     """Numba also refuses to load beside a NumPy that is newer than it knows."""
     try:
-        return find_spec("numba") is not None and bool(import_module("numba"))
+        return bool(import_module("numba"))
     except ImportError:
         return False
 

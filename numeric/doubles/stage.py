@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from numeric.cores import cores
 from numeric.doubles.bounded import Floats
 from numeric.doubles.kernels import Kernel, as_inputs, blocks, rows_of
 from numeric.doubles.machines import Arithmetic, can_compile, loaded
@@ -28,8 +29,7 @@ _FEWEST_FOR_THREADS, _MOST_THREADS, _SECONDS_A_STRETCH = 4096, 8, 0.02
 
 @cache
 def _threads() -> tuple[ThreadPoolExecutor, int]:
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return ThreadPoolExecutor(_MOST_THREADS), min(count or 1, _MOST_THREADS)
+    return ThreadPoolExecutor(_MOST_THREADS), min(cores(), _MOST_THREADS)
 
 
 if hasattr(os, "register_at_fork"):

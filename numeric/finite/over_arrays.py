@@ -11,6 +11,7 @@ import sympy as sp
 
 from numeric.doubles.bounded import ROUNDOFF, Bounded
 from numeric.doubles.bridge import with_bounds
+from numeric.doubles.kernels import OneOutput
 from numeric.doubles.program import Tables
 from numeric.finite.plan import plan
 from numeric.finite.reduction import reduced_weights
@@ -19,7 +20,7 @@ MOST_STATES, _NUMBERS_AT_ONCE = 700, 4_000_000
 
 
 @dataclass(frozen=True)
-class ListedMean:
+class ListedMean(OneOutput):
     """Binds ``output`` to the mean of ``values``. ``rows`` hold each state's targets and rates.
 
     If the rates out of one state change by a share e, no probability changes by more than 2e. That bounds
@@ -27,13 +28,8 @@ class ListedMean:
     See O'Cinneide, Entrywise Perturbation Theory and Error Analysis for Markov Chains.
     """
 
-    output: sp.Symbol
     rows: tuple[tuple[tuple[int, sp.Expr], ...], ...]
     values: tuple[sp.Expr, ...]
-
-    @property
-    def outputs(self) -> list[sp.Symbol]:
-        return [self.output]
 
     @property
     def expressions(self) -> list[sp.Expr]:
@@ -43,9 +39,6 @@ class ListedMean:
         change = cache(change)
         rows = tuple(tuple((target, change(x)) for target, x in row) for row in self.rows)
         return ListedMean(self.output, rows, tuple(map(change, self.values)))
-
-    def joined(self, other: object) -> "ListedMean | None":
-        return self if other == self else None
 
     def kernel(self, symbols: Sequence[sp.Symbol], tables: Tables) -> Callable[..., list[Bounded]]:
         exprs, order = self.expressions, plan(list(map(dict, self.rows)), np.inf)

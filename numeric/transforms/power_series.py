@@ -15,7 +15,7 @@ from numeric.certain.evaluator import evaluator
 from numeric.certain.scalars import ZERO, Number, as_integer, is_exact, reciprocal
 from numeric.doubles.bounded import ROUNDOFF, UNDERFLOW, Bounded, Floats
 from numeric.doubles.bridge import with_bounds
-from numeric.doubles.kernels import shared_points
+from numeric.doubles.kernels import OneOutput, shared_points
 from numeric.doubles.program import Tables
 from numeric.errors import Imprecise, NumericError, OutOfReach, Undefined
 from numeric.transforms.taylor import series_of_length
@@ -108,17 +108,12 @@ def _table(top: Any, bottom: Any, length: int) -> Floats:
 
 
 @dataclass(frozen=True)
-class Coefficients:
+class Coefficients(OneOutput):
     """Binds ``output`` to a coefficient of ``function``, in one pass for all indices that share it."""
 
-    output: sp.Symbol
     function: sp.Expr
     variable: sp.Symbol
     index: sp.Expr
-
-    @property
-    def outputs(self) -> list[sp.Symbol]:
-        return [self.output]
 
     @property
     def expressions(self) -> list[sp.Expr]:
@@ -130,9 +125,6 @@ class Coefficients:
 
     def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "Coefficients":
         return replace(self, function=change(self.function), index=change(self.index))
-
-    def joined(self, other: object) -> "Coefficients | None":
-        return self if other == self else None
 
     def kernel(self, symbols: Sequence[sp.Symbol], tables: Tables) -> Callable[..., list[Bounded]]:
         index_of = with_bounds([self.index], symbols, tables)

@@ -16,7 +16,7 @@ from numeric.certain.memo import memo
 from numeric.certain.scalars import ZERO, Number, is_zero, reciprocal
 from numeric.doubles.bounded import ROUNDOFF, UNDERFLOW, Bounded
 from numeric.doubles.bridge import with_bounds
-from numeric.doubles.kernels import shared_points
+from numeric.doubles.kernels import OneOutput, shared_points
 from numeric.doubles.program import Tables
 from numeric.errors import Imprecise, NumericError, OutOfReach, Undefined
 from numeric.transforms.power_series import as_quotient
@@ -110,17 +110,12 @@ def abscissa(polynomial: Any) -> arb:
 
 
 @dataclass(frozen=True)
-class InverseLaplace:
+class InverseLaplace(OneOutput):
     """Binds ``output`` to that of ``function`` at ``time``; points that share the poles find them once."""
 
-    output: sp.Symbol
     function: sp.Expr
     variable: sp.Symbol
     time: sp.Expr
-
-    @property
-    def outputs(self) -> list[sp.Symbol]:
-        return [self.output]
 
     @property
     def expressions(self) -> list[sp.Expr]:
@@ -132,9 +127,6 @@ class InverseLaplace:
 
     def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "InverseLaplace":
         return replace(self, function=change(self.function), time=change(self.time))
-
-    def joined(self, other: object) -> "InverseLaplace | None":
-        return self if other == self else None
 
     def _float_modes(self, point: dict[Any, Any]) -> list[tuple[complex, list[complex]]]:
         top, bottom = as_quotient(self.function, self.variable, lambda e: evaluator(e)(point))

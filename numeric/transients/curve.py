@@ -16,7 +16,7 @@ from numeric.certain.evaluator import evaluator
 from numeric.certain.scalars import Number
 from numeric.doubles.bounded import ROUNDOFF, Bounded, Floats
 from numeric.doubles.bridge import with_bounds
-from numeric.doubles.kernels import shared_points
+from numeric.doubles.kernels import OneOutput, shared_points
 from numeric.doubles.program import Tables
 from numeric.errors import NumericError, OutOfReach
 from numeric.transients.evolution import Evolution
@@ -86,18 +86,13 @@ class Curves:
 
 
 @dataclass(frozen=True)
-class OverTime:
+class OverTime(OneOutput):
     """Binds ``output`` to a node whose last argument is a time, in one pass for all times that share the others.
 
     Its recipe's function has a method ``curve``, which takes those others.
     """
 
-    output: sp.Symbol
     node: sp.Expr
-
-    @property
-    def outputs(self) -> list[sp.Symbol]:
-        return [self.output]
 
     @property
     def expressions(self) -> list[sp.Expr]:
@@ -107,9 +102,6 @@ class OverTime:
         return replace(
             self, node=self.node.func(self.node.args[0], *map(change, self.node.args[1:]))
         )
-
-    def joined(self, other: object) -> "OverTime | None":
-        return self if other == self else None
 
     def kernel(self, symbols: Sequence[sp.Symbol], tables: Tables) -> Callable[..., list[Bounded]]:
         recipe, *others, time = self.node.args

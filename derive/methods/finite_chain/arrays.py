@@ -52,7 +52,7 @@ class ArraySpace(StateSpace):
 class ArraySearch:
     """Breadth first. A chain that is deep and narrow is instead worked out on a whole box of states.
 
-    Where something is wrong with a state that is reached, ``explain`` raises the error for it.
+    Where something is wrong with a state that is reached, ``search`` raises the error for it.
     """
 
     def __init__(
@@ -60,9 +60,8 @@ class ArraySearch:
         definition: Definition,
         values: Mapping[sp.Symbol, sp.Expr],
         search: Search,
-        explain: Callable[[State], object],
     ) -> None:
-        self._definition, self._search, self._explain = definition, search, explain
+        self._definition, self._search = definition, search
         self._moves = [
             substitute(sp.Tuple(x.when, x.rate, *x.to), values) for x in definition.transitions
         ]
@@ -144,7 +143,7 @@ class ArraySearch:
                 part = frontier.others(frontier.codes[start : start + _STATES_AT_ONCE])
                 sources, targets, _ = self._onward(part)
                 for source in sources[targets == _FAULTY][:1]:
-                    self._explain(part[source])
+                    self._search.explained_moves(part[source])
                     raise AssertionError
                 new += (fresh := list(set(targets.tolist()) - seen))
                 seen.update(fresh)

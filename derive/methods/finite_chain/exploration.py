@@ -205,6 +205,15 @@ class Search:
             self.clocks[state] = self._one_clock(state, rings)
         return row
 
+    def explained_moves(self, state: State) -> dict[int, sp.Expr]:
+        """The same, but a failure of the arithmetic names the state."""
+        try:
+            return self.moves(state)
+        except NumericError as error:
+            raise DomainError(
+                f"a transition has no meaning in the state {self._definition.named(state)}: {error}"
+            ) from None
+
     def number_of(self, state: State, target: State) -> int | None:
         """That of a transition with a rate which leads there."""
         for number, rule in enumerate(self.rules, start=1):

@@ -1,9 +1,7 @@
 """A finite chain's one closed class."""
 
 from collections.abc import Sequence
-from functools import lru_cache, partial
-
-import sympy as sp
+from functools import lru_cache
 
 from derive.base.errors import DomainError
 from derive.base.progress import report
@@ -15,7 +13,6 @@ from derive.methods.finite_chain.exploration import (
     closed_classes,
 )
 from derive.methods.transitions import Definition
-from numeric.errors import NumericError
 
 _MOST_WITHOUT_ARRAYS = 700
 
@@ -29,7 +26,7 @@ def explored(definition: Definition, values: Values) -> StateSpace:
             report(position, max(search.size, position + 1))
         if position == _MOST_WITHOUT_ARRAYS and not definition.laws and search.size < 2**62:
             return _in_arrays(definition, values, search)
-        search.rows.append(_moves(definition, search, state))
+        search.rows.append(search.explained_moves(state))
     report(1, 1)
     closed, *others = classes = closed_classes(search.rows)
     if others:
@@ -45,19 +42,10 @@ def explored(definition: Definition, values: Values) -> StateSpace:
     return StateSpace(states, rows, transient, search.conditions, search.clocks)
 
 
-def _moves(definition: Definition, search: Search, state: State) -> dict[int, sp.Expr]:
-    try:
-        return search.moves(state)
-    except NumericError as error:
-        raise DomainError(
-            f"a transition has no meaning in the state {definition.named(state)}: {error}"
-        ) from None
-
-
 def _in_arrays(definition: Definition, values: Values, search: Search) -> StateSpace:
     from derive.methods.finite_chain.arrays import ArraySearch
 
-    found = ArraySearch(definition, dict(values), search, partial(_moves, definition, search))
+    found = ArraySearch(definition, dict(values), search)
     if len(classes := found.closed_classes()) > 1:
         raise _several(definition, len(classes), list(map(found.states, classes[:4])))
     return found.space(classes[0])

@@ -7,14 +7,13 @@ from functools import cache, cached_property, lru_cache
 import sympy as sp
 
 from derive.algebra.expressions import indicator
-from derive.base.errors import DomainError
 from derive.domains.parameters import Condition
 from derive.methods.finite_chain.exploration import Search, State, formula_over_states
 from derive.methods.finite_chain.numbers import Point
 from derive.methods.transitions import Definition
 from numeric.certain.evaluator import evaluator
 from numeric.certain.scalars import ZERO, Number
-from numeric.errors import NumericError, Undefined
+from numeric.errors import Undefined
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +77,7 @@ def listing(
             ended.add(place)
         elif any(state[i] > top for i, top in tops):
             cut.add(place)
-        try:
-            rows.append({} if place in ended or place in cut else search.moves(state))
-        except NumericError as error:
-            raise DomainError(
-                f"a transition has no meaning in the state {definition.named(state)}: {error}"
-            ) from None
+        rows.append({} if place in ended or place in cut else search.explained_moves(state))
     return Listing(
         definition, search.states, rows, frozenset(ended), frozenset(cut), search.conditions
     )
