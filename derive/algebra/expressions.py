@@ -10,6 +10,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.functions.elementary.piecewise import ExprCondPair
 
+from derive.base.budget import spend
 from numeric.certain.digits import to_digits
 from numeric.certain.evaluator import evaluator
 from numeric.errors import NumericError
@@ -165,7 +166,9 @@ def rewrite(expr: sp.Basic, rule: Callable[[sp.Basic], sp.Basic]) -> sp.Basic:
             done[node] = rule(rebuilt(node, [visit(argument) for argument in node.args]))
         return done[node]
 
-    return visit(expr)
+    result = visit(expr)
+    spend(len(done))
+    return result
 
 
 def substitute(expr: sp.Basic, values: Mapping[Any, Any]) -> sp.Basic:
@@ -209,6 +212,7 @@ def substitute(expr: sp.Basic, values: Mapping[Any, Any]) -> sp.Basic:
         return rebuilt(node, args)
 
     result = visit(expr)
+    spend(len(done))
     return restore(result) if held else result
 
 

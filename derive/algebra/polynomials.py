@@ -9,6 +9,7 @@ import sympy as sp
 from flint import fmpq, fmpq_mpoly_ctx
 
 from derive.algebra.expressions import UNDEFINED
+from derive.base.budget import spend
 
 Polynomial = Any
 Fraction = tuple[Polynomial, Polynomial]
@@ -21,6 +22,8 @@ _MOST_BITS_OF_POWER = 2_000_000
 _HIGHEST_DEGREE_FOR_GCD = 1_500
 _MOST_TERMS_FOR_GCD = 50_000
 _FEW_TERMS = 30
+# FLINT handles so many terms for the price of one in SymPy.
+_FLINT_TERMS_A_TERM = 10
 _IN_ORDER = cmp_to_key(sp.Basic.compare)
 
 
@@ -88,6 +91,7 @@ class Field:
         return _cancelled(top, bottom)
 
     def expression(self, polynomial: Polynomial) -> sp.Expr:
+        spend(len(polynomial))
         if len(polynomial) > _FEW_TERMS and all(variable.is_Symbol for variable in self.variables):
             return self._long_expression(polynomial)
         return sp.Add(
@@ -153,6 +157,7 @@ def _is_modest(polynomial: Polynomial) -> bool:
 def _cancelled(left: Polynomial, right: Polynomial) -> Fraction:
     if not (_is_modest(left) and _is_modest(right)):
         return left, right
+    spend(1 + (len(left) + len(right)) // _FLINT_TERMS_A_TERM)
     common = left.gcd(right)
     return left / common, right / common
 

@@ -2,7 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import wraps
+from typing import Concatenate, ParamSpec
 
 import sympy as sp
 
@@ -17,10 +19,33 @@ from derive.algebra.polynomials import (
     normal,
 )
 from derive.algebra.special import Gamma, split_offset
+from derive.base.budget import budgeted
+from derive.base.limits import METHOD_BUDGET
 
 # Where the terms of a factor have equal degree, it is written to be positive at light load.
 _SMALL = ("lam", "rho", "r", "z", "x", "n", "theta1", "a")
 _NEARLY_ONE = 1 - sp.Rational(1, 10**6)
+More = ParamSpec("More")
+
+
+def or_untidied(tidy: Callable[[], sp.Expr], untidied: sp.Expr) -> sp.Expr:
+    """Tidying may never cost a result, whatever goes wrong in it and however much work it would take."""
+    try:
+        return budgeted(METHOD_BUDGET, tidy)
+    except Exception:
+        return untidied
+
+
+def tidying(
+    rule: Callable[Concatenate[sp.Expr, More], sp.Expr],
+) -> Callable[Concatenate[sp.Expr, More], sp.Expr]:
+    """Marks a function that only rewrites its first argument, so that its failure leaves that as it is."""
+
+    @wraps(rule)
+    def safely(expr: sp.Expr, /, *more: More.args, **named: More.kwargs) -> sp.Expr:
+        return or_untidied(lambda: rule(expr, *more, **named), expr)
+
+    return safely
 
 
 def oriented_factors(expr: sp.Expr) -> Factors:
@@ -48,6 +73,7 @@ def _at_light_load(expr: sp.Expr) -> sp.Rational:
     return expr.xreplace({leaf: value(leaf) for leaf in leaves(expr)})
 
 
+@tidying
 def factored(expr: sp.Expr) -> sp.Expr:
     """In lowest terms, with like powers merged and each factor grouped by its real variables."""
     stand_ins: dict[sp.Expr, sp.Dummy] = defaultdict(lambda: sp.Dummy("x"))
@@ -128,6 +154,7 @@ def _tidy_exponent(exponent: sp.Expr) -> sp.Expr:
     return simplest([normal(exponent), factored(exponent)])
 
 
+@tidying
 def without_leading_minus(expr: sp.Expr) -> sp.Expr:
     """Turns round one difference in a product, the plainest, to absorb a minus sign."""
     parts = sp.Mul.make_args(expr)
@@ -147,6 +174,7 @@ def without_leading_minus(expr: sp.Expr) -> sp.Expr:
     )
 
 
+@tidying
 def with_exponential_inside(expr: sp.Expr) -> sp.Expr:
     """exp(a)*(1 + exp(-a)) is 1 + exp(a), where that is no longer."""
     parts = sp.Mul.make_args(expr)
@@ -171,6 +199,7 @@ def over_one_denominator(weights: dict[sp.Expr, sp.Expr]) -> sp.Expr:
     return sp.Add(*terms) / below
 
 
+@tidying
 def by_powers_of(product: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """Each long factor that is a polynomial in ``variable``, with its coefficients factored."""
 

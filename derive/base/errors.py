@@ -3,12 +3,21 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from typing import TypeVar
 
 _MOST_CHOICES = 20
+Error = TypeVar("Error", bound="DeriveError")
 
 
 class DeriveError(Exception):
     """The base of every error that queuederive raises on purpose."""
+
+    _reason = ""
+
+    @property
+    def reason(self) -> str:
+        """The message without the places that were put before it."""
+        return self._reason or str(self)
 
 
 class InputError(DeriveError, ValueError):
@@ -17,6 +26,18 @@ class InputError(DeriveError, ValueError):
 
 class DomainError(InputError):
     """The values lie outside the model's domain, as for an unstable queue."""
+
+
+class Unstable(DomainError):
+    """The chain has been shown to have no steady state at these values."""
+
+
+class Infinite(DomainError):
+    """The measure has been shown to be infinite at these values."""
+
+
+class Undecided(DomainError):
+    """A test that the method needs is inconclusive at these values, and another test may not be."""
 
 
 class UnknownParameter(InputError):
@@ -30,7 +51,7 @@ class EvaluationError(DeriveError, ArithmeticError):
 
 
 class VerificationError(DeriveError):
-    """The check of a derivation's step did not pass."""
+    """The check of a derivation's step did not pass, or a formula disagrees with its chain."""
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
@@ -55,8 +76,13 @@ def located(place: str) -> Iterator[None]:
     try:
         yield
     except DeriveError as error:
-        if str(error).startswith(f"{place} "):
+        if str(error).startswith(f"{place} "):  # only so that the message does not stutter
             raise
-        placed = type(error)(f"{place}: {error}")
-        vars(placed).update(vars(error))
-        raise placed from None
+        raise prefixed(error, place) from None
+
+
+def prefixed(error: Error, place: str) -> Error:
+    """The same error, with a place before its message."""
+    placed = type(error)(f"{place}: {error}")
+    vars(placed).update(vars(error), _reason=error.reason)
+    return placed

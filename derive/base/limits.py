@@ -13,3 +13,5 @@ LARGEST_NUMBER_BITS = 1_000_000
 LARGEST_FILE_BYTES = 5_000_000
 DEFAULT_EVENTS = 4_000_000
 DEFAULT_TIME_LIMIT = 10.0
+# The terms of algebra that one method may spend on one attempt.
+METHOD_BUDGET = 400_000

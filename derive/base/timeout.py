@@ -8,9 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from derive.base.errors import EvaluationError
+
 Result = TypeVar("Result")
 
-_LOOK_SECONDS, _REPEAT_SECONDS = 0.01, 0.2
+_LOOK_SECONDS, _REPEAT_SECONDS, _LONGEST_UNCOUNTED_SECONDS = 0.01, 0.2, 60
 
 
 class _TimeUp(BaseException):
@@ -62,6 +64,15 @@ class _QuietOnTimeUp:
 
 
 _watches = threading.local()
+
+
+def uncounted(what: str, work: Callable[[], Result]) -> Result:
+    """For a call into SymPy whose work cannot be counted. If that never ends, the user is told, and no other
+    answer takes its place."""
+    try:
+        return within(_LONGEST_UNCOUNTED_SECONDS, work)
+    except TimeoutError:
+        raise EvaluationError(f"{what} was given up after {_LONGEST_UNCOUNTED_SECONDS} s") from None
 
 
 def within(seconds: float, work: Callable[[], Result]) -> Result:

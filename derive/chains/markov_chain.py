@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from derive.algebra.expressions import substitute, unknowns_in
-from derive.base.errors import DomainError, InputError
+from derive.base.errors import DomainError, InputError, Unstable
 from derive.chains.choice import Choice
 from derive.chains.model_file import FURTHER_PARTS
 from derive.chains.own import with_own
@@ -23,11 +23,10 @@ from derive.formulas.model import Model
 from derive.formulas.quantity import Measure, Quantity
 from derive.methods.definitions import defined
 from derive.methods.general import Unsolved
-from derive.methods.levels.ladder import UNSTABLE
 from derive.methods.method import Method, Structure, objection_from
 from derive.methods.times.transient import at_time
-from derive.methods.transitions import Definition
 from derive.notation.printer import Written
+from derive.process.definition import Definition
 from numeric.doubles.bridge import is_vectorizable, without_bounds
 from numeric.simulation import engine
 
@@ -106,7 +105,7 @@ class MarkovChain(Model):
             for name, body in self._read.derived.items()
         ]
         standard = (
-            replace(entry, by_default=entry.by_default and not (own or passages))
+            replace(choice.standard(entry), by_default=entry.by_default and not (own or passages))
             for entry in method.measures
             if entry.name not in self._structure.names
         )
@@ -123,6 +122,7 @@ class MarkovChain(Model):
             is_shaped_by_values=method.is_shaped_by_values,
             state=self._read.definition.symbols,
             average=lambda _, symbol, of, more: choice.mean(symbol, "stationary mean", of, more),
+            checked_sum=choice.checked_sum,
             chain=self._read.definition,
             named=self._named,
             at_time=partial(at_time, self._read.definition),
@@ -140,7 +140,7 @@ class MarkovChain(Model):
     def _require_stable(self, method: Method, values: Mapping[str, Value]) -> None:
         """A condition that was derived with the rates in place is stated again in their names."""
         domain = method.solution.domain
-        derived = tuple(x for x in domain.conditions if x.problem == UNSTABLE)
+        derived = tuple(x for x in domain.conditions if x.failure is Unstable)
         moments = {p.unknown for p in self._parameters if p.part_of}
         in_numbers = tuple(x for x in derived if unknowns_in(x.holds) <= moments)
         if objection_from(replace(domain, conditions=in_numbers).validated):
@@ -154,7 +154,7 @@ class MarkovChain(Model):
                 .method()
                 .solution.domain
             )
-            stability = tuple(x for x in general.conditions if x.problem == UNSTABLE)
+            stability = tuple(x for x in general.conditions if x.failure is Unstable)
             bind(Domain(self._parameters, stability), values)
 
     def _rules_by(self, method: Method, given: Given) -> engine.Rules:

@@ -15,9 +15,9 @@ from derive.domains.parameters import Value
 from derive.formulas.averages import averaging, mean_symbol
 from derive.laws.unspecified import Size, Time, Unspecified
 from derive.methods.times.passages import Passage
-from derive.methods.transitions import Batch, Definition, Transition, Variable
 from derive.notation.names import canonical
 from derive.notation.reader import read_any, read_condition, read_expression
+from derive.process.definition import Batch, Definition, Transition, Variable
 
 MOST_VARIABLES, MOST_TRANSITIONS, MOST_NAMES = 30, 1_000, 500
 _SIZES_AT_FIRST = 5

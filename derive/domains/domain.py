@@ -23,7 +23,7 @@ from derive.algebra.expressions import (
 from derive.algebra.facts import Facts, Split
 from derive.algebra.integrals import with_integrals_closed
 from derive.algebra.polynomials import Stuck
-from derive.base.errors import DomainError
+from derive.base.errors import DomainError, Undecided
 from derive.domains.parameters import Condition, Listed, Parameter, listing, n, shown
 from derive.notation.plain import plain
 from numeric.certain.digits import MOST_BITS, settled
@@ -205,6 +205,10 @@ class Domain:
             and self.specialised(condition.holds) != sp.true
         ]
 
+    @property
+    def taken_on_trust(self) -> list[str]:
+        return list(dict.fromkeys(c.on_trust for c in self.conditions if c.on_trust))
+
     @cached_property
     def facts(self) -> Facts:
         return Facts().given(a for a in self.assumptions if not a.has(*BINDING))
@@ -252,7 +256,13 @@ class Domain:
         if condition.stated is not None:
             where = f" at {listing(self.given)}"
         failure = f"{condition.label} {plain(condition.displayed)} fails{where}"
-        return DomainError(f"{condition.problem}: {failure}" if condition.problem else failure)
+        if condition.is_open_at_equality and self.implies(sp.Eq(*condition.holds.args)):
+            return Undecided(
+                f"{failure}, and where its two sides are equal the ratio test decides nothing"
+            )
+        return condition.failure(
+            f"{condition.problem}: {failure}" if condition.problem else failure
+        )
 
     def holds_for_every_state(
         self, condition: Condition, first: sp.Expr | None = None

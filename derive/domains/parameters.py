@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 
 from derive.algebra.expressions import applied, name_of
-from derive.base.errors import DomainError
+from derive.base.errors import DomainError, Unstable
 from derive.base.limits import LARGEST_SIZE
 from derive.notation.latex import latex
 from derive.notation.plain import plain
@@ -128,6 +128,8 @@ class Condition:
     """``holds`` must be true; with ``over``, for every n from its first to its second entry.
 
     One that is ``stated`` in named measures is shown in that form, and no proof leans on it.
+    Values that break it raise a ``failure``, whose kind says what that shows. Where the two sides of
+    an inequality are equal, it shows nothing if the condition ``is_open_at_equality``.
     """
 
     holds: sp.Basic
@@ -137,6 +139,10 @@ class Condition:
     goes_without_saying: bool = False
     stated: sp.Basic | None = None
     is_assumed: bool = False
+    failure: type[DomainError] = DomainError
+    is_open_at_equality: bool = False
+    # In words, a hypothesis that no value can be tested for.
+    on_trust: str = ""
 
     @property
     def displayed(self) -> sp.Basic:
@@ -152,6 +158,20 @@ class Condition:
         if self.over is None:
             return plain(self.displayed) + " (assumed)" * self.is_assumed
         return f"{plain(self.holds)} for n = {plain(self.over[0])}..{plain(self.over[1])}"
+
+
+UNSTABLE = "the queue is unstable"
+
+
+def stability_condition(holds: sp.Basic) -> Condition:
+    """A condition that is both necessary and sufficient for a steady state."""
+    return Condition(holds, UNSTABLE, "the stability condition", failure=Unstable)
+
+
+def taken_on_trust(hypothesis: str) -> Condition:
+    """It holds for all values, and so only goes wherever a formula's conditions go, to be shown there."""
+    always = sp.Eq(0, 0, evaluate=False)
+    return Condition(always, goes_without_saying=True, stated=always, on_trust=hypothesis)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ import sympy as sp
 
 from derive.algebra.obligations import Ledger
 from derive.algebra.polynomials import Stuck
-from derive.base.limits import DEFAULT_TIME_LIMIT
+from derive.base.budget import BudgetSpent, budgeted
+from derive.base.limits import METHOD_BUDGET
 from derive.base.timeout import within
 from derive.domains.domain import Domain
 from derive.equality.points import admissible_points
@@ -107,9 +108,9 @@ def has_a_point(domain: Domain) -> bool:
 
 def is_empty(domain: Domain) -> bool:
     """True is a proof."""
-    with suppress(TimeoutError):
-        return within(
-            DEFAULT_TIME_LIMIT,
+    with suppress(BudgetSpent):
+        return budgeted(
+            METHOD_BUDGET,
             lambda: not has_a_point(domain) and prove_zero(sp.S.One, domain.assumptions),
         )
     return False

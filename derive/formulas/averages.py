@@ -110,7 +110,8 @@ def average(instance: Instance, of: sp.Expr) -> Quantity:
             or "P" not in instance.measures
         ):
             raise
-    return _as_a_sum(instance, symbol, of, instance.domain.structure.extended(more))
+    found = _as_a_sum(instance, symbol, of, instance.domain.structure.extended(more))
+    return blueprint.checked_sum(found, of)
 
 
 def _as_a_sum(instance: Instance, symbol: sp.Symbol, of: sp.Expr, domain: Domain) -> Quantity:

@@ -74,6 +74,16 @@ class Agreement:
         return "refuted", "one route gives {} and the other {}".format(*values)
 
 
+@dataclass(frozen=True)
+class Reported:
+    """A check that has been made elsewhere."""
+
+    outcome: Finding
+
+    def finding(self, domain: Domain) -> Finding:
+        return self.outcome
+
+
 class OutOfTime(Agreement):
     """A second route that was given up. The step's note must say so."""
 

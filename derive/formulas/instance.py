@@ -55,6 +55,8 @@ class Blueprint:
     # The state's variables, and the stationary mean of a function of them and of further parameters.
     state: tuple[sp.Symbol, ...] = ()
     average: Callable[[Any, sp.Symbol, sp.Expr, tuple[Parameter, ...]], Quantity] | None = None
+    # Puts a mean that was summed over P(n) through the gate.
+    checked_sum: Callable[[Quantity, sp.Expr], Quantity] = lambda found, of: found
     # A user's own chain: its definition, and the names that it gives to values and expressions.
     chain: Any = None
     named: Mapping[str, sp.Basic] = field(default_factory=dict)

@@ -9,7 +9,7 @@ import sympy as sp
 from derive.algebra.cases import settled
 from derive.algebra.expressions import Computed, ranged, rewrite, substitute
 from derive.base.errors import DeriveError
-from derive.base.timeout import within
+from derive.base.timeout import uncounted
 from derive.domains.domain import Domain
 from derive.domains.parameters import Parameter
 from derive.formulas.checks import Agreement
@@ -19,7 +19,7 @@ from derive.formulas.reading import Reading, certain, few_points, meaning_of
 from derive.notation.display import Equation
 from numeric.errors import NumericError
 
-_SMALL, _SECONDS = sp.Rational(1, 10**30), 5
+_SMALL = sp.Rational(1, 10**30)
 
 
 def _divided(expr: sp.Expr, rate: sp.Symbol, power: sp.Expr = sp.S.Zero) -> sp.Expr:
@@ -53,9 +53,11 @@ def _candidates(formula: sp.Expr, rate: sp.Symbol, domain: Domain) -> Iterator[s
     yield substitute(formula, {rate: 0})
     yield substitute(_divided(formula, rate), {rate: 0})
     if not formula.has(Computed):
-        with suppress(TimeoutError, NotImplementedError, ValueError, TypeError):
+        with suppress(NotImplementedError, ValueError, TypeError):
             whole = settled(domain.specialised(formula), domain.facts)
-            yield within(_SECONDS, lambda: sp.limit(whole.doit(), rate, 0))
+            yield uncounted(
+                f"the limit as {rate} falls to 0", lambda: sp.limit(whole.doit(), rate, 0)
+            )
 
 
 @lru_cache(maxsize=256)

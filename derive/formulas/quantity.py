@@ -9,6 +9,7 @@ import sympy as sp
 
 from derive.algebra.expressions import substitute
 from derive.domains.parameters import Condition, Parameter
+from derive.formulas.checks import Reported
 from derive.formulas.derivation import Step
 from derive.formulas.reading import meaning_of
 from numeric.doubles.kernels import Kernel
@@ -58,6 +59,8 @@ class Quantity:
     # A passage or a transient needs no steady state, and is simulated by runs of its own.
     is_stationary: bool = True
     trials: Callable[..., tuple[Rules, Statistic]] | None = None
+    # Compares a formula for it with the chain itself.
+    gate: Callable[[sp.Expr], Reported] | None = None
 
     @cached_property
     def computable(self) -> sp.Expr:

@@ -8,7 +8,7 @@ from derive.algebra.facts import Facts
 from derive.algebra.implicit import Coefficient, Root
 from derive.algebra.polynomials import factors, leaves, normal
 from derive.algebra.ratios import Ratios
-from derive.algebra.tidy import factored
+from derive.algebra.tidy import factored, tidying
 
 
 def in_normal_form(expr: sp.Expr) -> sp.Expr:
@@ -18,6 +18,7 @@ def in_normal_form(expr: sp.Expr) -> sp.Expr:
     )
 
 
+@tidying
 def with_transforms(expr: sp.Expr) -> sp.Expr:
     """Factored, with the arguments of the transforms as they are."""
     held = {x: sp.Dummy(str(x), positive=True) for x in expr.atoms(AppliedUndef)}

@@ -16,7 +16,7 @@ from derive.algebra.polynomials import Stuck, factors, normal
 from derive.algebra.signs import NEGATIVE, NONNEGATIVE, POSITIVE, RELATION_SIGNS, ZERO, Signs
 from derive.base.errors import InputError
 from derive.domains.parameters import Condition
-from derive.methods.transitions import Definition
+from derive.process.definition import Definition
 
 Phase = tuple[sp.Expr, ...]
 _MOST_CELLS, _MOST_VALUES_OF_A_PHASE, _FEW_LEVELS = 400, 12, 3

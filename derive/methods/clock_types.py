@@ -7,7 +7,7 @@ import sympy as sp
 
 from derive.base.errors import DomainError
 from derive.methods.finite_chain.exploration import ClockError, Search
-from derive.methods.transitions import Definition
+from derive.process.definition import Definition
 from numeric.errors import NumericError
 
 _STATES_EXAMINED = 300

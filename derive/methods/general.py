@@ -30,16 +30,16 @@ from derive.methods.finite_chain.exploration import Search, State, formula_over_
 from derive.methods.finite_chain.numbers import ChainValue, InPhases, Reached, Stationary
 from derive.methods.given_laws import Laws, in_phases, largest_size, with_sizes
 from derive.methods.levels.geometric_tail import GeometricTail, geometric_ladder
-from derive.methods.levels.ladder import ladder_of, lasting_classes
+from derive.methods.levels.ladder import ladder_of, lasting_classes, require_constant_traps
 from derive.methods.levels.measures import shapes
 from derive.methods.levels.numbers import MOST_STATES_IN_A_BLOCK, MatrixGeometric, block_width
 from derive.methods.method import Method, Objection, Structure, objection_from
 from derive.methods.simulation import simulation_rules
 from derive.methods.states import Load, P
-from derive.methods.transitions import Definition
 from derive.methods.truncation.numbers import Truncated
 from derive.notation.display import Equation
 from derive.notation.plain import plain
+from derive.process.definition import Definition
 from numeric.errors import NumericError
 from numeric.simulation import engine
 
@@ -163,7 +163,7 @@ class GeneralMethod(Method):
     @cached_property
     def _sample(self) -> dict[sp.Symbol, sp.Expr]:
         """Values for the sizes and thresholds that have none."""
-        if not (shaping := self.definition.shaping):
+        if not (shaping := [*self.definition.shaping, *self.definition.thresholds]):
             return {}
         points = islice(admissible_points(self.domain, sp.S.One), 6)
         point = max(points, key=lambda x: min(x.values[size] for size in shaping), default=None)
@@ -204,7 +204,9 @@ class GeneralMethod(Method):
             raise InputError("a rate grows with the level")
         if block_width(ladder) * len(ladder.tail) > MOST_STATES_IN_A_BLOCK:
             raise InputError(f"its phases times its longest step exceed {MOST_STATES_IN_A_BLOCK}")
-        lasting_classes(ladder.tail)
+        require_constant_traps(ladder)
+        for tail in (ladder.tail, *ladder.traps):
+            lasting_classes(tail)
         if of is not None:
             of = substitute(of, hazards)
             free = of.free_symbols - set(definition.symbols)

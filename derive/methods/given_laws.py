@@ -15,7 +15,7 @@ from derive.domains.parameters import whole
 from derive.laws.discrete import Atoms
 from derive.laws.phases import as_phases
 from derive.laws.unspecified import GivenLaw, Size, Unspecified
-from derive.methods.transitions import Batch, Definition, Transition, Variable
+from derive.process.definition import Batch, Definition, Transition, Variable
 
 Laws = Mapping[Unspecified, Any]
 _PHASE = whole("__phase")

@@ -17,7 +17,7 @@ from derive.formulas.diagram import Diagram, line_diagram
 from derive.formulas.quantity import Measure, Quantity
 from derive.methods.levels.ladder import ladder_of
 from derive.methods.one_variable import OneVariable, one_variable
-from derive.methods.transitions import Definition
+from derive.process.definition import Definition
 from numeric.simulation.engine import Rules
 from numeric.simulation.walk import Walk
 
@@ -85,6 +85,12 @@ class Method(ABC):
     @abstractmethod
     def solution(self) -> Any:
         """Its ``domain`` holds the conditions that the method needs."""
+
+    @property
+    def formula_domain(self) -> Domain:
+        """Where its formulas are meant to hold, with only those values that they have in place."""
+        domain: Domain = self.solution.domain
+        return domain if self.is_shaped_by_values else domain.structure
 
     @property
     @abstractmethod

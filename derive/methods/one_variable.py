@@ -8,7 +8,7 @@ import sympy as sp
 from derive.algebra.expressions import substitute
 from derive.base.errors import InputError
 from derive.domains.parameters import Condition, n, shown
-from derive.methods.transitions import Definition
+from derive.process.definition import Definition
 
 LONGEST_JUMP = 30
 

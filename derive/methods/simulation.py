@@ -15,7 +15,7 @@ from derive.methods.finite_chain.exploration import (
     split_by_clock,
 )
 from derive.methods.given_laws import Laws, batch_of, with_sizes
-from derive.methods.transitions import Definition
+from derive.process.definition import Definition
 from numeric.simulation import engine
 from numeric.simulation.by_state import OF_STATE, ByState, time
 from numeric.simulation.listed import ListedChain, Moves

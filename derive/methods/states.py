@@ -9,7 +9,7 @@ from derive.algebra.cases import over_range, resolved
 from derive.algebra.expressions import new_index, substitute
 from derive.algebra.facts import Facts, Split
 from derive.algebra.polynomials import Stuck
-from derive.algebra.tidy import factored, simplest
+from derive.algebra.tidy import factored, simplest, tidying
 from derive.base.errors import InputError
 from derive.domains.parameters import Parameter, measure, n, sequence
 from derive.notation.plain import plain
@@ -74,11 +74,13 @@ def in_loads(expr: sp.Expr, loads: tuple[Load, ...]) -> sp.Expr:
     return substitute(expr, changes)
 
 
+@tidying
 def tidied(expr: sp.Expr, loads: tuple[Load, ...]) -> sp.Expr:
     """Factored, in the loads unless it is shorter in the rates."""
     return simplest([factored(in_loads(expr, loads)), factored(expr)])
 
 
+@tidying
 def as_in_a_textbook(expr: sp.Expr, loads: tuple[Load, ...]) -> sp.Expr:
     """Factored; or where that is shorter, as the plain queue's mean plus the rest."""
     forms = [tidied(expr, loads)]

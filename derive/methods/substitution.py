@@ -22,9 +22,9 @@ from derive.formulas.averages import closed_sum
 from derive.methods.cells import Cells, cells_of
 from derive.methods.finite_chain.exploration import reached
 from derive.methods.states import P
-from derive.methods.transitions import Definition, Transition
 from derive.notation.plain import plain
 from derive.notation.reader import read_expression
+from derive.process.definition import Definition, Transition
 from numeric.errors import NumericError
 
 UNIQUENESS = (

@@ -14,7 +14,7 @@ from derive.algebra.polynomials import (
     normal,
     numerator_and_denominator,
 )
-from derive.algebra.tidy import simplest
+from derive.algebra.tidy import simplest, tidying
 from derive.laws.normal_form import with_transforms, without_minus
 from derive.laws.unspecified import Unspecified
 from derive.methods.states import Load, as_in_a_textbook
@@ -22,6 +22,7 @@ from derive.methods.states import Load, as_in_a_textbook
 _LONGEST_SPLIT = 400
 
 
+@tidying
 def by_moments(expr: sp.Expr, laws: Sequence[Unspecified], loads: tuple[Load, ...] = ()) -> sp.Expr:
     """One term for each higher moment, as in the Pollaczek-Khinchine mean, and one for the rest."""
     if not laws:
@@ -56,7 +57,7 @@ def _polynomial_parts(quotient: sp.Expr) -> Iterator[sp.Expr]:
     if (constant := bottom.as_coeff_Add()[0]) != 0:
         yield sp.expand(1 - bottom / constant)
     symbols = sorted(quotient.free_symbols, key=str)
-    for first in symbols:
+    for first in symbols if top.is_polynomial() and bottom.is_polynomial() else ():
         (part,), _ = sp.reduced(top, [bottom], first, *(x for x in symbols if x != first))
         yield sp.Add(
             *(

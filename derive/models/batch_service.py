@@ -21,8 +21,8 @@ from derive.methods.times.checks import s
 from derive.methods.times.names import time_measures
 from derive.methods.times.transforms import Wait, geometric_wait
 from derive.methods.times.transient import at_time
-from derive.methods.transitions import Definition, Transition, Variable
 from derive.models.vocabulary import ARRIVAL_RATE, OFFERED_LOAD, L, Lq, lam, mu, waiting_times
+from derive.process.definition import Definition, Transition, Variable
 from numeric.simulation.engine import Rules
 from numeric.simulation.station import Station
 

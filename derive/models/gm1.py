@@ -24,8 +24,8 @@ from derive.methods.states import P0
 from derive.methods.times.checks import s
 from derive.methods.times.names import time_measures
 from derive.methods.times.transforms import Wait, geometric_wait
-from derive.methods.transitions import Definition, Transition, Variable
 from derive.models.vocabulary import SERVICE_RATE, L, Lq, P_wait, W, Wq, mu, rho
+from derive.process.definition import Definition, Transition, Variable
 from numeric.simulation.engine import Rules
 
 A = Time("A")

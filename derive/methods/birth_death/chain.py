@@ -1,6 +1,7 @@
 """A birth-death chain as a model states it, and the conditions under which it has a steady state."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -8,13 +9,12 @@ import sympy as sp
 from derive.algebra.expressions import cases, functions_in, substitute
 from derive.algebra.facts import Facts
 from derive.algebra.polynomials import coefficients, factors, numerator_and_denominator
-from derive.algebra.signs import POSITIVE
+from derive.algebra.signs import NONPOSITIVE, POSITIVE
 from derive.algebra.tidy import factored
-from derive.base.errors import DomainError, InputError
-from derive.base.limits import DEFAULT_TIME_LIMIT
-from derive.base.timeout import within
+from derive.base.errors import DomainError, InputError, Undecided, Unstable
+from derive.base.timeout import uncounted
 from derive.domains.domain import Domain
-from derive.domains.parameters import Condition, n
+from derive.domains.parameters import UNSTABLE, Condition, n, stability_condition
 from derive.methods.states import Load, k, pieces
 from derive.notation.plain import plain
 
@@ -97,41 +97,68 @@ def up_to_its_stop(chain: Chain, domain: Domain) -> Chain:
 
 def limiting_ratio(chain: Chain, facts: Facts) -> sp.Expr | None:
     """The limit of the ratio of successive weights; None if it involves an unknown function."""
-    ratio = pieces(chain.ratio(k), sp.S.Zero, sp.oo, facts)[-1][2]
+    ratio = far_ratio(chain, facts)
     top, bottom = (coefficients(part, k) for part in numerator_and_denominator(ratio))
     if top is not None and bottom is not None:
         growth = len(top) - len(bottom)
         return sp.oo if growth > 0 else sp.S.Zero if growth else factored(top[-1] / bottom[-1])
     if functions_in(ratio):
         return None
-    try:
-        limit = within(DEFAULT_TIME_LIMIT, lambda: limit_of(ratio, facts))
-    except (TimeoutError, NotImplementedError, ValueError, TypeError):
-        limit = sp.nan
+    limit = sp.nan
+    with suppress(NotImplementedError, ValueError, TypeError):
+        limit = uncounted(f"the limit of {plain(ratio)}", lambda: limit_of(ratio, facts))
     if limit is not sp.oo and (limit.has(sp.Limit, sp.AccumBounds, sp.nan, sp.oo, sp.zoo, sp.sign)):
-        raise InputError(
+        raise Undecided(
             f"stability cannot be decided: no limit was found for the ratio {plain(ratio)}; "
             "give its parameters values, or the chain a size"
         )
     return limit
 
 
+def decay_exponent(ratio: sp.Expr) -> sp.Expr | None:
+    """The a of ratio = limit (1 - a/k + O(1/k^2)), if the ratio is a rational function of k with a positive limit.
+
+    Where the limit is 1, terms with that ratio fall like k^-a, and their sum is finite exactly if a > 1.
+    This is Gauss's test.
+    """
+    top, bottom = (coefficients(part, k) for part in numerator_and_denominator(ratio))
+    if top is None or bottom is None or len(top) != len(bottom):
+        return None
+    return factored(bottom[-2] / bottom[-1] - top[-2] / top[-1]) if len(top) > 1 else sp.S.Zero
+
+
+def far_ratio(chain: Chain, facts: Facts) -> sp.Expr:
+    """The ratio of successive weights in the high states k."""
+    return pieces(chain.ratio(k), sp.S.Zero, sp.oo, facts)[-1][2]
+
+
+def diverges_at_one(ratio: sp.Expr, facts: Facts) -> bool:
+    """Whether terms with that ratio are sure to have an infinite sum where its limit is 1."""
+    exponent = decay_exponent(ratio)
+    return exponent is not None and facts.signs(exponent - 1) <= NONPOSITIVE
+
+
 def stability(chain: Chain, domain: Domain) -> list[Condition]:
-    """By the ratio test the weights have a finite sum if their ratio tends to less than 1."""
+    """By the ratio test the weights have a finite sum if their ratio tends to less than 1, and none if to more."""
     if chain.is_finite:
         return []
     functions = replace(
         domain, values={u: v for u, v in domain.values.items() if not isinstance(u, sp.Symbol)}
     )
+    given = chain.mapped(domain.specialised)
     try:
         limit = limiting_ratio(chain.mapped(functions.specialised), functions.facts)
     except InputError:
-        limit = limiting_ratio(chain.mapped(domain.specialised), domain.facts)
+        limit = limiting_ratio(given, domain.facts)
     if limit is None:
         return []
+    is_sharp = diverges_at_one(far_ratio(given, domain.facts), domain.facts)
+    if limit == 1 and not is_sharp:
+        raise Undecided(
+            "birth over death rate tends to 1, so the queue may be stable, but with a tail too heavy for this method"
+        )
     if limit.is_number and limit >= 1:
-        verdict = "is unstable" if limit > 1 else "is unstable, or too near it for the ratio test"
-        raise DomainError(f"the queue {verdict}: birth over death rate tends to {plain(limit)}")
+        raise Unstable(f"{UNSTABLE}: birth over death rate tends to {plain(limit)}")
     top, bottom = sp.fraction(limit)
-    condition = top < bottom if Facts().signs(bottom) == POSITIVE else limit < 1
-    return [Condition(condition, "the queue is unstable", "the stability condition")]
+    holds = top < bottom if Facts().signs(bottom) == POSITIVE else limit < 1
+    return [replace(stability_condition(holds), is_open_at_equality=not is_sharp)]

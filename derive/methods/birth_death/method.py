@@ -56,6 +56,10 @@ class BirthDeathMethod(LineMethod):
         return Solution(self._chain, self._narrowed)
 
     @property
+    def formula_domain(self) -> Domain:
+        return self.solution.shaped
+
+    @property
     def measures(self) -> tuple[Measure, ...]:
         return DISTRIBUTION
 

@@ -15,7 +15,7 @@ from derive.methods.birth_death.equations import birth_rate, death_rate, drift
 from derive.methods.birth_death.solution import Solution
 from derive.methods.states import DISTRIBUTION_AT_T, P0, P, dp_dt
 from derive.methods.times.transient import at_time
-from derive.methods.transitions import Definition, Transition, Variable
+from derive.process.definition import Definition, Transition, Variable
 
 
 class BirthDeathModel(Model):

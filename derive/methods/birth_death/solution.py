@@ -61,10 +61,10 @@ class Solution:
             chain.mapped(lambda x: substitute(x, large)),
         )
         self.domain = domain.extended(conditions=stability(chain, domain))
-        self._shaped = self.domain.structure.at(large)
-        loads = tuple(load for load in chain.loads if self._shaped.specialised(load[1]) == load[1])
-        self.chain = replace(chain.mapped(self._shaped.specialised), loads=loads)
-        self.equations = Equations(self.chain, self._shaped)
+        self.shaped = self.domain.structure.at(large)
+        loads = tuple(load for load in chain.loads if self.shaped.specialised(load[1]) == load[1])
+        self.chain = replace(chain.mapped(self.shaped.specialised), loads=loads)
+        self.equations = Equations(self.chain, self.shaped)
         self._named = [Quantity(symbol, quotient) for symbol, quotient in loads]
         self._functions: dict[sp.Expr, sp.Expr] = {P0: indicator(sp.Eq(k, 0))}
 
@@ -87,14 +87,14 @@ class Solution:
 
     @cached_property
     def _pieces(self) -> list[Piece]:
-        return product_form(self.chain, self._shaped.facts)
+        return product_form(self.chain, self.shaped.facts)
 
     @cached_property
     def _summer(self) -> Summer:
         in_terms_of_loads = [
-            in_loads(condition, self.chain.loads) for condition in self._shaped.assumptions
+            in_loads(condition, self.chain.loads) for condition in self.shaped.assumptions
         ]
-        facts = self._shaped.facts.given(in_terms_of_loads)
+        facts = self.shaped.facts.given(in_terms_of_loads)
         return Summer(self._pieces, facts, self._name, self._expand)
 
     def _by_state(self, state: sp.Expr, values: list[sp.Expr]) -> sp.Expr:
@@ -143,7 +143,7 @@ class Solution:
     def _stability_steps(self) -> list[Step]:
         if self.chain.is_finite:
             return []
-        limit = limiting_ratio(self.chain, self._shaped.facts)
+        limit = limiting_ratio(self.chain, self.shaped.facts)
         cites = (
             "a birth-death chain is positive recurrent exactly when its weights have a finite sum"
         )
@@ -157,14 +157,14 @@ class Solution:
                 Step(
                     "A steady state needs the weights to have a finite sum.",
                     (Equation(total),),
-                    self._shaped,
+                    self.shaped,
                     cites=cites,
                 )
             ]
         ratio = self._expand(self._pieces[-1].ratio)
         tends = Equation(Limit(birth_rate(n) / death_rate(n + 1), n), limit)
         second_way = self._reading.extended(
-            lambda: {tends.left: limit_of(ratio, self._shaped.facts)}
+            lambda: {tends.left: limit_of(ratio, self.shaped.facts)}
         )
         consequence = "That is below 1, so" if limit.is_number else "If that is below 1,"
         return [
@@ -172,7 +172,7 @@ class Solution:
                 f"The ratio of successive weights has a limit. {consequence} "
                 "the weights have a finite sum and the queue is stable.",
                 (tends, *[Equation(sp.Lt(limit, 1, evaluate=False))] * (not limit.is_number)),
-                self._shaped,
+                self.shaped,
                 checked_by="the limit is taken a second way, from the product form",
                 cites=cites,
                 _reading=second_way,
@@ -183,7 +183,7 @@ class Solution:
         self, expanded: sp.Expr, function: sp.Expr, vanishes_from: sp.Expr | None = None
     ) -> Route:
         route = needs_route(expanded) and mean_route(
-            self.chain, self._shaped.facts, function, vanishes_from
+            self.chain, self.shaped.facts, function, vanishes_from
         )
         return route or Route(expanded)
 
@@ -201,7 +201,7 @@ class Solution:
                 *closed,
                 Equation(P0, body),
             ),
-            self._shaped,
+            self.shaped,
             checked_by="the probabilities, summed state by state, give 1",
             _reading=self._reading,
         )
@@ -261,8 +261,8 @@ class Solution:
 
         Unless it closes, it is written through the means in ``using`` where that is possible.
         """
-        function = substitute(self._shaped.specialised(of), {n: k})
-        facts, divisor = self._shaped.facts, sp.S.One if per is None else per.symbol
+        function = substitute(self.shaped.specialised(of), {n: k})
+        facts, divisor = self.shaped.facts, sp.S.One if per is None else per.symbol
         if per is None:
             self._functions[symbol] = function
         constant, varying = function.as_independent(k, as_Add=False)
@@ -288,7 +288,7 @@ class Solution:
                 *working,
                 Equation(symbol, body),
             ),
-            self._shaped,
+            self.shaped,
             checked_by="it equals the defining sum",
             cites=cites,
             _reading=self._reading.extended(lambda: meanings_of(*others) | {symbol: expanded}),
@@ -312,7 +312,7 @@ class Solution:
 
     def _margins(self, mean: sp.Expr, function: sp.Expr) -> list[sp.Expr]:
         """A mean lies strictly within its function's bounds, if state 0 or 1 does."""
-        facts, size = self._shaped.facts, self.chain.size
+        facts, size = self.shaped.facts, self.chain.size
         first = [
             sp.S.Zero,
             *[sp.S.One] * facts.is_nonzero(settled(self.chain.up(sp.S.Zero), facts)),
@@ -332,7 +332,7 @@ class Solution:
         ]
 
     def _definition(self, function: sp.Expr) -> sp.Expr:
-        stretches = pieces(function, sp.S.Zero, self.chain.size, self._shaped.facts)
+        stretches = pieces(function, sp.S.Zero, self.chain.size, self.shaped.facts)
         return sp.Add(
             *(
                 substitute(form * P(k), {k: low})

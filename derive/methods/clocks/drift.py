@@ -12,7 +12,7 @@ from derive.laws.unspecified import Time
 from derive.methods.clocks.listed import Finite
 from derive.methods.finite_chain.exploration import split_by_clock
 from derive.methods.levels.ladder import Phase, Tail, lasting_classes, speeds
-from derive.methods.transitions import Batch
+from derive.process.definition import Batch
 
 _LEVEL = sp.Dummy(positive=True)
 

@@ -9,8 +9,9 @@ import sympy as sp
 
 from derive.algebra.expressions import UNDEFINED, cases, indicator, substitute
 from derive.algebra.polynomials import Stuck
+from derive.base.budget import BudgetSpent, budgeted
 from derive.base.errors import DomainError, InputError
-from derive.base.timeout import within
+from derive.base.limits import METHOD_BUDGET
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, sequence
 from derive.formulas.checks import Identity, is_zero
@@ -33,10 +34,11 @@ from derive.methods.finite_chain.space import explored
 from derive.methods.general import GeneralMethod, mean_of
 from derive.methods.given_laws import batch_of, last_distinct_size
 from derive.methods.states import P
-from derive.methods.transitions import Batch
 from derive.notation.display import Equation
+from derive.process.definition import Batch
 
-MOST_STATES_IN_FORMULAS, _SECONDS = 16, 5
+MOST_STATES_IN_FORMULAS = 16
+_NO_FORMULA = f"a formula needs at most {MOST_STATES_IN_FORMULAS} states, rational eigenvalues and a moderate length"
 
 
 class EmbeddedChain(GeneralMethod):
@@ -79,20 +81,22 @@ class EmbeddedChain(GeneralMethod):
         return domain.extended(conditions=self._space.conditions if self._space else ())
 
     @cached_property
+    def _outcome(self) -> Finite | str:
+        """The solution, or why there is no formula."""
+        if self._space is None or len(self._space.states) > MOST_STATES_IN_FORMULAS:
+            return _NO_FORMULA
+        start = sequence(self.new_name("b"))
+        chances = in_the_law([x for x in self._batches if x.law not in self.laws])
+        try:
+            return budgeted(METHOD_BUDGET, partial(Finite, self._space, start, chances))
+        except BudgetSpent as spent:
+            return str(spent)
+        except Stuck:
+            return _NO_FORMULA
+
+    @property
     def _solved(self) -> Finite | None:
-        if self._space is not None and len(self._space.states) <= MOST_STATES_IN_FORMULAS:
-            with suppress(Stuck, TimeoutError):
-                start = sequence(self.new_name("b"))
-                return within(
-                    _SECONDS,
-                    partial(
-                        Finite,
-                        self._space,
-                        start,
-                        in_the_law([x for x in self._batches if x.law not in self.laws]),
-                    ),
-                )
-        return None
+        return None if isinstance(self._outcome, str) else self._outcome
 
     def _total(self, of: sp.Expr) -> sp.Expr:
         assert self._solved is not None and self._space is not None
@@ -195,7 +199,7 @@ class EmbeddedChain(GeneralMethod):
                 found,
                 no_formula=f"give a value for {', '.join(map(str, shaping))}, on which the states depend",
             )
-        reason = f"a formula needs at most {MOST_STATES_IN_FORMULAS} states, rational eigenvalues and a moderate length"
+        reason = self._outcome if isinstance(self._outcome, str) else _NO_FORMULA
         return replace(found, no_formula=reason)
 
     def _quantity(

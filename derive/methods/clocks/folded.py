@@ -17,7 +17,7 @@ from derive.methods.finite_chain.exploration import State, closed_classes, split
 from derive.methods.given_laws import Laws, batch_of, last_distinct_size
 from derive.methods.levels.equations import Equations
 from derive.methods.levels.ladder import Jump, Ladder, Phase, ladder_of, lasting_classes, level_of
-from derive.methods.transitions import Batch, Definition
+from derive.process.definition import Batch, Definition
 
 _ANY = sp.Dummy()
 

@@ -10,8 +10,9 @@ import sympy as sp
 
 from derive.algebra.expressions import BOUND, indicator, substitute
 from derive.algebra.polynomials import Stuck, leaves
+from derive.base.budget import BudgetSpent, budgeted
 from derive.base.errors import InputError
-from derive.base.timeout import within
+from derive.base.limits import METHOD_BUDGET
 from derive.domains.parameters import Parameter, sequence
 from derive.formulas.checks import Identity, is_zero
 from derive.formulas.derivation import Printed, Step
@@ -30,7 +31,7 @@ from derive.methods.clocks.sentences import BALANCE, FOLLOW, RUNS
 from derive.methods.finite_chain.exploration import split_by_clock
 from derive.methods.general import mean_of
 from derive.methods.levels.equations import z
-from derive.methods.levels.ladder import Ladder, Phase
+from derive.methods.levels.ladder import Ladder, Phase, Tail
 from derive.methods.levels.method import (
     MOST_LOW_STATES,
     MOST_PHASES_IN_FORMULAS,
@@ -41,7 +42,7 @@ from derive.methods.states import P
 from derive.methods.textbook import by_moments
 from derive.notation.display import Equation
 
-_SECONDS, _LONGEST_SHOWN = 10, 400
+_LONGEST_SHOWN = 400
 _NO_FORMULA = "a formula needs rates that give each clock rational eigenvalues, real roots, and a moderate length"
 _PGF, _Z = sequence("pgf"), sp.Symbol("z", real=True)
 
@@ -76,27 +77,35 @@ class EmbeddedLevels(PartialGeneratingFunctions):
     def _chain(self) -> Folded:
         return Folded(self._equations, self.new_name)
 
-    @cached_property
-    def _speeds(self) -> list[tuple[sp.Expr, sp.Expr]]:
+    def _speeds(self, tail: Tail) -> list[tuple[sp.Expr, sp.Expr]]:
         try:
-            return clocked_speeds(self._ladder.tail, self._chain.far_clock, self._chain.batches)
+            return clocked_speeds(tail, self._chain.far_clock, self._chain.batches)
         except Stuck:
             raise InputError(_NO_FORMULA) from None
 
     @cached_property
-    def _attempt(self) -> tuple[Rising | Falling, Roots] | None:
+    def _outcome(self) -> tuple[Rising | Falling, Roots] | InputError:
         kinds: tuple[Callable[[Folded, Roots], Rising | Falling], ...] = (Rising, Falling)
+        reason = _NO_FORMULA
         for kind in kinds:
             roots = Roots(self.narrowed.validated(), self.new_name)
-            with suppress(Stuck, TimeoutError):
-                return within(_SECONDS, partial(kind, self._chain, roots)), roots
-        return None
+            try:
+                return budgeted(METHOD_BUDGET, partial(kind, self._chain, roots)), roots
+            except BudgetSpent as spent:
+                reason = str(spent)
+            except Stuck:
+                continue
+        return InputError(reason)
+
+    @property
+    def _attempt(self) -> tuple[Rising | Falling, Roots] | None:
+        return None if isinstance(self._outcome, InputError) else self._outcome
 
     @property
     def _solver(self) -> Rising | Falling:
-        if self._attempt is None:
-            raise InputError(_NO_FORMULA)
-        return self._attempt[0]
+        if isinstance(self._outcome, InputError):
+            raise self._outcome
+        return self._outcome[0]
 
     @property
     def _functions(self) -> Mapping[Phase, sp.Expr]:

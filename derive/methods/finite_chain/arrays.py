@@ -18,7 +18,7 @@ from derive.base.progress import report
 from derive.domains.parameters import Condition
 from derive.methods.finite_chain.codes import Codes, Positions
 from derive.methods.finite_chain.exploration import Search, State, StateSpace, decided_over_states
-from derive.methods.transitions import Definition
+from derive.process.definition import Definition
 from numeric.certain.scalars import as_integer
 from numeric.errors import NumericError
 from numeric.finite.links import Links

@@ -16,7 +16,7 @@ from derive.base.errors import DomainError, InputError
 from derive.base.limits import MOST_STATES_ONE_BY_ONE
 from derive.domains.parameters import Condition, shown
 from derive.laws.unspecified import Time
-from derive.methods.transitions import Definition, Transition
+from derive.process.definition import Definition, Transition
 from numeric.certain.digits import settled
 from numeric.certain.evaluator import evaluator
 from numeric.certain.scalars import as_integer, sign

@@ -23,7 +23,7 @@ from derive.methods.finite_chain.exploration import (
 )
 from derive.methods.finite_chain.space import explored
 from derive.methods.given_laws import in_phases, laws_at, with_sizes
-from derive.methods.transitions import Definition
+from derive.process.definition import Definition
 from numeric.certain.evaluator import evaluator
 from numeric.certain.memo import memo
 from numeric.certain.scalars import ZERO, Number, as_integer, floor, is_exact, shortened

@@ -15,8 +15,8 @@ from derive.formulas.checks import Agreement, Identity
 from derive.formulas.reading import Check, Reading, certain, few_points
 from derive.methods.finite_chain.exploration import OverStates, State, StateSpace
 from derive.methods.finite_chain.space import explored
-from derive.methods.transitions import Definition
 from derive.notation.display import Equation
+from derive.process.definition import Definition
 from numeric.second.evaluate import mp, value
 
 P = sequence("P")

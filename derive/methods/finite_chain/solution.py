@@ -22,8 +22,8 @@ from derive.methods.finite_chain.formulas import Formulas
 from derive.methods.finite_chain.numbers import ChainValue, Reached, Stationary
 from derive.methods.finite_chain.reading import ChainReading, P, listed_rates, space_at
 from derive.methods.finite_chain.space import explored
-from derive.methods.transitions import Definition
 from derive.notation.display import Equation
+from derive.process.definition import Definition
 from numeric.errors import OutOfReach
 
 MOST_STATES_IN_FORMULAS = 250
@@ -40,7 +40,7 @@ class Solution:
     It fails for two closed classes. It gives numbers alone while a size is a symbol, and where the
     polynomials grow too large. See Anantharam and Tsoucas, A Proof of the Markov Chain Tree Theorem.
 
-    >>> from derive.methods.transitions import Transition, Variable
+    >>> from derive.process.definition import Transition, Variable
     >>> i = sp.Symbol("i", integer=True)
     >>> forward = Transition(sp.true, 1 + i, (sp.Piecewise((i + 1, i < 2), (0, True)),))
     >>> ring = Definition((Variable(i, *sp.S((0, 2, 0))),), (forward,))

@@ -12,7 +12,7 @@ from derive.methods.finite_chain.exploration import (
     Values,
     closed_classes,
 )
-from derive.methods.transitions import Definition
+from derive.process.definition import Definition
 
 _MOST_WITHOUT_ARRAYS = 700
 

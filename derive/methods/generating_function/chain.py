@@ -10,8 +10,8 @@ from derive.algebra.expressions import cases, indicator, new_index, substitute, 
 from derive.algebra.facts import Facts
 from derive.algebra.polynomials import coefficients
 from derive.algebra.tidy import factored
-from derive.base.errors import DomainError, InputError
-from derive.domains.parameters import Condition, n
+from derive.base.errors import InputError, Unstable
+from derive.domains.parameters import UNSTABLE, Condition, n, stability_condition
 from derive.methods.generating_function.batch import E_G, MOMENTS, G, g, z
 from derive.methods.one_variable import LONGEST_JUMP
 from derive.methods.states import Load, k, pieces
@@ -96,7 +96,7 @@ class Chain:
     def require_solvable(self) -> None:
         sizes = [jump.by for jump in self.jumps if jump.by is not None]
         if self.depth == 0:
-            raise DomainError("the queue is unstable: from high states it never falls")
+            raise Unstable(f"{UNSTABLE}: from high states it never falls")
         if all(jump.is_down for jump in self.repeating):
             raise InputError("the chain is finite: from high states it never rises")
         if not all(size.is_Integer for size in sizes):
@@ -181,7 +181,7 @@ class Chain:
     @property
     def stability(self) -> Condition:
         holds = sp.Lt(self._speed(downwards=False), self._speed(downwards=True), evaluate=False)
-        return Condition(holds, "the queue is unstable", "the stability condition")
+        return stability_condition(holds)
 
 
 def summed(term: sp.Expr, index: sp.Symbol, low: int, high: sp.Expr) -> sp.Expr:

@@ -7,11 +7,11 @@ from flint import arb
 
 from derive.algebra.expressions import cases, new_index, substitute, sum_over
 from derive.base.errors import DeriveError, InputError
-from derive.domains.parameters import positive
+from derive.domains.parameters import UNSTABLE, positive
 from derive.methods.finite_chain.numbers import Stationary
 from derive.methods.given_laws import laws_at
-from derive.methods.levels.ladder import UNSTABLE, Ladder, ladder_of
-from derive.methods.transitions import Definition, Transition
+from derive.methods.levels.ladder import Ladder, ladder_of
+from derive.process.definition import Definition, Transition
 from numeric.certain.evaluator import evaluator
 from numeric.certain.scalars import ONE, ZERO, Number, sign
 from numeric.clocks.arrivals import arrivals
@@ -38,6 +38,7 @@ def geometric_ladder(definition: Definition) -> Ladder:
     if (
         clock is None
         or others
+        or ladder.traps
         or definition.batches
         or ladder.is_linear
         or rises != [(clock.handle, 1)]

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from math import gcd
+from typing import Any
 
 import sympy as sp
 
@@ -14,18 +15,17 @@ from derive.algebra.inequalities import as_row
 from derive.algebra.polynomials import Stuck, coefficients
 from derive.algebra.signs import NEGATIVE, NONNEGATIVE, POSITIVE
 from derive.algebra.tidy import factored
-from derive.base.errors import DomainError, InputError
-from derive.domains.parameters import Condition
+from derive.base.errors import DomainError, InputError, Unstable
+from derive.domains.parameters import UNSTABLE, Condition, stability_condition
 from derive.laws.unspecified import Time
 from derive.methods.finite_chain.exploration import Search, State, StateSpace, closed_classes
 from derive.methods.finite_chain.formulas import Formulas
 from derive.methods.one_variable import LONGEST_JUMP
-from derive.methods.transitions import Definition
+from derive.process.definition import Definition
 from numeric.errors import NumericError
 
 Phase = tuple[int, ...]
 MOST_PHASES, _MOST_BOUNDARY_STATES = 400, 50_000
-UNSTABLE = "the queue is unstable"
 
 
 @dataclass(frozen=True)
@@ -44,18 +44,18 @@ Tail = Mapping[Phase, list[Jump]]
 
 
 @lru_cache(maxsize=4096)
-def far_out(expr: sp.Expr, level: sp.Symbol) -> tuple[sp.Expr, int]:
-    """The form that it keeps for high levels; and if no threshold is a symbol, from which on."""
-    facts, start = Facts(), 0
+def far_out(expr: sp.Expr, level: sp.Symbol) -> tuple[sp.Expr, int | None]:
+    """The form that it keeps for high levels, and from which on. That is None past a threshold that is a symbol."""
+    facts, start, is_placed = Facts(), 0, True
     while True:
         try:
-            return resolved(expr, facts), start
+            return resolved(expr, facts), start if is_placed else None
         except Split as split:
             if as_row(split.form) is None or not (slope := split.form.coeff(level)):
                 raise Stuck from None
             side, root = POSITIVE if slope > 0 else NEGATIVE, sp.expand(level - split.form / slope)
             if not root.is_Rational:
-                facts = facts.assuming(split.form, side)
+                facts, is_placed = facts.assuming(split.form, side), False
                 continue
             has_root = split.tie or (0 in split.signs) == (side <= split.signs)
             start = max(start + 1, int(sp.ceiling(root) if has_root else sp.floor(root) + 1))
@@ -68,9 +68,9 @@ def level_of(definition: Definition) -> sp.Symbol:
     return definition.unbounded[0]
 
 
-def jumps_from(definition: Definition, phase: Phase) -> tuple[list[Jump], int]:
-    """Those at high levels, and the level from which they hold."""
-    level, jumps, start = level_of(definition), [], 0
+def jumps_from(definition: Definition, phase: Phase) -> tuple[list[Jump], int | None]:
+    """Those at high levels, and the level from which they hold, if that is known."""
+    level, jumps, starts = level_of(definition), [], list[Any]()
     axis = definition.symbols.index(level)
     here = dict(zip((x for x in definition.symbols if x != level), phase, strict=True))
     for number, move in enumerate(definition.transitions, start=1):
@@ -82,12 +82,12 @@ def jumps_from(definition: Definition, phase: Phase) -> tuple[list[Jump], int]:
             targets = [(chance, *far_out(to, level)) for chance, to in outcomes]
         except Stuck:
             raise InputError(f"transition {number} does not settle as {level} grows") from None
-        start = max([start, first, *(second for *_, second in targets)])
+        starts += [first, *(second for *_, second in targets)]
         for chance, to, _ in targets:
             others = to[:axis] + to[axis + 1 :]
             if to[axis] != level or others != phase:
                 jumps.append(_jump(number, chance * rate, level, to[axis], others))
-    return jumps, start
+    return jumps, None if None in starts else max(starts)
 
 
 def _jump(
@@ -109,7 +109,8 @@ def _jump(
 
 class Ladder:
     """``tail`` has the jumps of the phases that last, which hold from the level ``start`` on.
-    ``boundary`` has the states below that. Both leave out what the chain never returns to."""
+    ``boundary`` has the states below that. Both leave out what the chain never returns to.
+    ``passing`` has the jumps of the other phases that it reaches at high levels."""
 
     def __init__(self, definition: Definition, at_least: int = 1) -> None:
         self.definition, self.level = definition, level_of(definition)
@@ -129,6 +130,7 @@ class Ladder:
         self.boundary = sorted((x for x in nodes if self.height(x) < self.start), key=self.in_order)
         phases = sorted(self.phase(x) for x in nodes if self.height(x) == self.start)
         self.tail = {phase: self._jumps[phase] for phase in phases}
+        self.passing = {x: self._jumps[x] for x in self._high_phases if x not in self.tail}
         if not self.tail:
             raise InputError("it never reaches a high level")
         if len(self.tail) > MOST_PHASES:
@@ -167,6 +169,30 @@ class Ladder:
     def is_linear(self) -> bool:
         return any(jump.slope != 0 for jumps in self.tail.values() for jump in jumps)
 
+    @cached_property
+    def traps(self) -> list[Tail]:
+        """The classes of passing phases that are left only from low levels, and in which the level can climb.
+
+        The chain reaches its closed class for certain only if none of them drifts upwards.
+        """
+        classes = ({x: self.passing[x] for x in own} for own in _closed_sets(self.passing))
+        return [trap for trap in classes if self._climbs_in(trap)]
+
+    def _climbs_in(self, trap: Tail) -> bool:
+        """Whether it gets so high in those phases that it can get higher still."""
+        longest = max((abs(jump.step) for own in trap.values() for jump in own), default=0)
+        first = self._search.states[0]
+        top = max(self.start, self.height(first)) + (len(self.passing) + 1) * (longest + 1)
+        states, seen = [first], {first}
+        for state in states:
+            if self.height(state) > top and self.phase(state) in trap:
+                return True
+            if self.height(state) <= 2 * top:
+                new = [target for target in self.row(state) if target not in seen]
+                states += new
+                seen.update(new)
+        return False
+
     def _recurrent(self) -> list[State] | None:
         """A state at the level ``start`` stands for all above it. None if that level had to be raised."""
 
@@ -178,6 +204,9 @@ class Ladder:
         for node in nodes:
             if (phase := self.phase(node)) not in self._jumps:
                 self._jumps[phase], first = jumps_from(self.definition, phase)
+                if first is None:
+                    names = ", ".join(map(str, self.definition.thresholds)) or "a threshold"
+                    raise InputError(f"{names} needs a rational value")
                 needed = max(
                     [first, *(x.reset + 1 for x in self._jumps[phase] if x.reset is not None)]
                 )
@@ -197,6 +226,7 @@ class Ladder:
             links.append({places[target]: sp.S.One for target in targets})
             if len(nodes) > _MOST_BOUNDARY_STATES:
                 raise InputError(f"its boundary has more than {_MOST_BOUNDARY_STATES:,} states")
+        self._high_phases = [self.phase(x) for x in nodes if self.height(x) == self.start]
         closed, *others = closed_classes(links)
         if others:
             raise InputError("it has several closed classes")
@@ -208,16 +238,23 @@ def ladder_of(definition: Definition, at_least: int = 1) -> Ladder:
     return Ladder(definition, at_least)
 
 
-def lasting_classes(tail: Tail) -> list[StateSpace]:
-    """The sets of phases that the chain cannot leave while it is high, each as a chain of its own."""
-    phases, found = list(tail), []
+def _closed_sets(tail: Tail) -> list[list[Phase]]:
+    """A reset, or a jump to a phase that is not among these, leads out of every set."""
+    phases, outside = list(tail), len(tail)
     places = {phase: place for place, phase in enumerate(phases)}
     links = [
-        {places[x.phase] if x.reset is None else len(phases): x.rate for x in tail[phase]}
+        {places.get(x.phase, outside) if x.reset is None else outside: x.rate for x in tail[phase]}
         for phase in phases
     ]
-    for members in (x for x in closed_classes([*links, {}]) if x != [len(phases)]):
-        own = {phases[place]: new for new, place in enumerate(members)}
+    sets = (members for members in closed_classes([*links, {}]) if members != [outside])
+    return [[phases[place] for place in members] for members in sets]
+
+
+def lasting_classes(tail: Tail) -> list[StateSpace]:
+    """The sets of phases that the chain cannot leave while it is high, each as a chain of its own."""
+    found = []
+    for members in _closed_sets(tail):
+        own = {phase: place for place, phase in enumerate(members)}
         if (period := _period(own, tail)) != 1:
             raise InputError(
                 f"its level moves only by multiples of {period}"
@@ -264,8 +301,19 @@ def mean_speeds(tail: Tail) -> list[tuple[sp.Expr, sp.Expr]]:
 
 def stability(rise: sp.Expr, fall: sp.Expr) -> Condition:
     if fall == 0:
-        raise DomainError(f"{UNSTABLE}: from high states it never falls")
+        raise Unstable(f"{UNSTABLE}: from high states it never falls")
     top, bottom = sp.fraction(factored(rise / fall))
     is_plainer = bottom != 1 or not fall.as_coeff_Mul()[1].is_polynomial()
     sides = (top, bottom) if Facts().signs(bottom) == POSITIVE and is_plainer else (rise, fall)
-    return Condition(sp.Lt(*sides, evaluate=False), UNSTABLE, "the stability condition")
+    return stability_condition(sp.Lt(*sides, evaluate=False))
+
+
+def no_escape(rise: sp.Expr, fall: sp.Expr) -> Condition:
+    """For a trap. With a drift of 0 the level still comes down, though after an infinite mean time."""
+    holds = sp.Le(*stability(rise, fall).holds.args, evaluate=False)
+    return Condition(holds, f"{UNSTABLE}, as it may escape before it settles", failure=Unstable)
+
+
+def require_constant_traps(ladder: Ladder) -> None:
+    if any(jump.slope != 0 for trap in ladder.traps for own in trap.values() for jump in own):
+        raise InputError("a rate grows with the level before the chain has settled")

@@ -9,9 +9,9 @@ from derive.algebra.ratios import Ratios, divided
 from derive.algebra.signs import POSITIVE
 from derive.algebra.tidy import factored
 from derive.base.errors import InputError
-from derive.domains.parameters import Condition
+from derive.domains.parameters import stability_condition
 from derive.methods.levels.equations import Equations, z
-from derive.methods.levels.ladder import UNSTABLE, Phase
+from derive.methods.levels.ladder import Phase
 from derive.methods.states import Load, tidied
 
 _TOO_HARD = "rates that grow with the level need a homogeneous differential equation of first order, with one pole"
@@ -74,13 +74,8 @@ class Linear:
         shares = {x: sp.S.One if x == own else ratios.as_expr(solved[x]) for x in tail}
         self._shares = {x: self._over_powers(share) for x, share in shares.items()}
         self._scale = factored(1 / sp.Add(*shares.values()).subs(z, 1))
-        self.conditions = [
-            Condition(
-                sp.Lt(*sp.fraction(self._ratio), evaluate=False),
-                UNSTABLE,
-                "the stability condition",
-            )
-        ] * bool(rest)
+        pole_beyond_one = sp.Lt(*sp.fraction(self._ratio), evaluate=False)
+        self.conditions = [stability_condition(pole_beyond_one)] if rest else []
         ratio, exponent = tidied(self._ratio, loads), self._exponent
         common = ((1 - ratio) / (1 - ratio * z)) ** exponent * sp.exp(self._entire)
         self.functions = {

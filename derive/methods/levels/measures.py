@@ -53,7 +53,7 @@ def _shape(of: sp.Expr, level: sp.Symbol) -> Shape:
             spread, lambda x: sp.floor(sp.expand(x.args[0])) if isinstance(x, sp.floor) else x
         )
         form, cycles = far_out(spread, _CYCLES)
-        if any(
+        if cycles is None or any(
             not node.free_symbols <= {_CYCLES}
             for node in spread.atoms(sp.core.relational.Relational, sp.Min, sp.Max)
         ):

@@ -1,8 +1,8 @@
 """Partial generating functions for a user's chain: when they apply, and the results with their steps."""
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property
-from itertools import accumulate, zip_longest
+from functools import cached_property, partial
+from itertools import accumulate, starmap, zip_longest
 from typing import Any
 
 import sympy as sp
@@ -17,23 +17,28 @@ from derive.algebra.polynomials import (
     numerator_and_denominator,
 )
 from derive.algebra.tidy import by_powers_of, simplest
+from derive.base.budget import BudgetSpent, budgeted
 from derive.base.errors import InputError
-from derive.base.timeout import within
+from derive.base.limits import METHOD_BUDGET
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter, measure
-from derive.formulas.checks import Agreement, Identity, is_zero
+from derive.formulas.checks import Identity, is_zero
 from derive.formulas.derivation import Printed, Step
 from derive.formulas.quantity import Quantity, meanings_of, parts_of
-from derive.formulas.reading import Check, Meanings, certain, few_points, meaning_of
+from derive.formulas.reading import Check, Meanings, meaning_of
 from derive.methods.finite_chain.numbers import OrInNumbers
 from derive.methods.general import MEAN, GeneralMethod, MeanReading, as_means, mean_of
+from derive.methods.levels.drift_check import is_mean_drift
 from derive.methods.levels.equations import Equations, z
 from derive.methods.levels.ladder import (
     Ladder,
     Phase,
+    Tail,
     ladder_of,
     lasting_classes,
     mean_speeds,
+    no_escape,
+    require_constant_traps,
     stability,
 )
 from derive.methods.levels.linear import Linear
@@ -48,11 +53,10 @@ from derive.methods.levels.measures import (
 from derive.methods.levels.rational import Rational
 from derive.methods.method import Objection, objection_from
 from derive.methods.states import P, as_in_a_textbook, tidied
-from derive.methods.truncation.numbers import drift_far_out
 from derive.notation.display import Equation
-from numeric.certain.scalars import TURN, working_precision
 
-MOST_PHASES_IN_FORMULAS, MOST_LOW_STATES, _SECONDS = 6, 40, 8
+MOST_PHASES_IN_FORMULAS, MOST_LOW_STATES = 6, 40
+_HINT = "values for the rates that change the phase shorten the work most"
 _MOST_SHOWN, _LONGEST_SHOWN = 8, 600
 _ROUCHE = "Rouché's theorem, by which a stable chain has as many roots in the disc as its boundary has unknowns"
 _DRIFT = (
@@ -78,9 +82,8 @@ class PartialGeneratingFunctions(GeneralMethod):
     def _equations(self) -> Equations:
         return Equations(self._ladder, self.new_name)
 
-    @cached_property
-    def _speeds(self) -> list[tuple[sp.Expr, sp.Expr]]:
-        return mean_speeds(self._ladder.tail)
+    def _speeds(self, tail: Tail) -> list[tuple[sp.Expr, sp.Expr]]:
+        return mean_speeds(tail)
 
     @cached_property
     def _linear(self) -> Linear:
@@ -94,44 +97,56 @@ class PartialGeneratingFunctions(GeneralMethod):
             raise InputError("its differential equation is singular") from None
 
     @cached_property
+    def _lasting(self) -> list[tuple[sp.Expr, sp.Expr]]:
+        """The mean rise and fall in each class of phases that lasts."""
+        return self._speeds(self._ladder.tail)
+
+    @cached_property
+    def _trapped(self) -> list[tuple[sp.Expr, sp.Expr]]:
+        """The same in each class that the chain has to leave before it settles."""
+        require_constant_traps(self._ladder)
+        return [speeds for trap in self._ladder.traps for speeds in self._speeds(trap)]
+
+    @cached_property
     def _stability(self) -> list[Condition]:
-        return (
-            self._linear.conditions
-            if self._ladder.is_linear
-            else [stability(*x) for x in self._speeds]
-        )
+        if self._ladder.is_linear:
+            return self._linear.conditions
+        return list(starmap(stability, self._lasting))
 
     @cached_property
     def narrowed(self) -> Domain:
-        return self.domain.extended(conditions=[*self._ladder.conditions, *self._stability])
+        settling = starmap(no_escape, self._trapped)
+        return self.domain.extended(
+            conditions=[*self._ladder.conditions, *self._stability, *settling]
+        )
 
     @cached_property
+    def _solved(self) -> Rational | InputError:
+        domain = self.narrowed.validated()
+        try:
+            solve = partial(Rational, self._equations, domain, self.new_name, self.named_loads)
+            found = budgeted(METHOD_BUDGET, solve)
+        except Stuck:
+            return InputError(f"the formulas would be too long; {_HINT}")
+        except BudgetSpent as spent:
+            return InputError(f"{spent}; {_HINT}")
+        found.functions = {
+            x: by_powers_of(tidied(G, self.loads), z) for x, G in found.functions.items()
+        }
+        return found
+
+    @property
     def _rational(self) -> Rational | None:
         """None if it is too large, or would only dress numbers up as a formula."""
-        try:
-            found = within(
-                _SECONDS,
-                lambda: Rational(
-                    self._equations, self.narrowed.validated(), self.new_name, self.named_loads
-                ),
-            )
-            found.functions = within(
-                _SECONDS,
-                lambda: {x: by_powers_of(self._tidy(f), z) for x, f in found.functions.items()},
-            )
-        except (Stuck, TimeoutError):
-            return None
-        return found
+        return None if isinstance(self._solved, InputError) else self._solved
 
     @property
     def _functions(self) -> Mapping[Phase, sp.Expr]:
         if self._ladder.is_linear:
             return self._linear.functions
-        if self._rational is None:
-            raise InputError(
-                "the formulas would be too long; values for the rates that change the phase shorten them most"
-            )
-        return self._rational.functions
+        if isinstance(self._solved, InputError):
+            raise self._solved
+        return self._solved.functions
 
     @cached_property
     def _roots(self) -> list[Quantity]:
@@ -147,9 +162,6 @@ class PartialGeneratingFunctions(GeneralMethod):
 
     def _expanded(self, expr: sp.Expr) -> sp.Expr:
         return substitute(expr, meanings_of(*self._parts))
-
-    def _tidy(self, expr: sp.Expr) -> sp.Expr:
-        return tidied(expr, self.loads)
 
     def _finished(self, expr: sp.Expr) -> sp.Expr:
         plain = substitute(expr, dict(self.loads))
@@ -343,6 +355,8 @@ class PartialGeneratingFunctions(GeneralMethod):
         return self._sequence(function, n)
 
     def _sequence(self, function: sp.Expr, n: sp.Expr) -> tuple[int, sp.Expr]:
+        # In the rates alone, or one pole could be written in two ways and be taken for two.
+        function = normal(substitute(function, dict(self.loads)))
         poles = [
             (coefficients(x, z) or [], times)
             for x, times in factors(function)[1]
@@ -408,57 +422,41 @@ class PartialGeneratingFunctions(GeneralMethod):
             lambda: self._meanings, self._total, (Parameter(z, example="1/3"),), z < 1
         )
 
-    def _drifts_so(self, printed: Printed) -> Iterator[Check]:
-        """In numbers, with the level held high."""
-        ladder = self._ladder
-        for point in few_points(self.narrowed, 1):
-            definition = self.definition.at(point.numbers)
-            for space, equation in zip(lasting_classes(ladder.tail), printed[::2], strict=True):
-                held, start = {ladder.level: ladder.start + 99}, ladder.state(0, space.states[0])
-                with TURN, working_precision(200):
-                    laws = {x.handle: point.calculation(x.handle)() for x in definition.laws}
-                    drift = (drift_far_out(definition, held, start, 1, laws) or [])[0]
-                yield Agreement(
-                    certain(point, equation.right),
-                    float(drift),
-                    9 if laws else 12,
-                    besides_a_proof=True,
-                    route="in numbers",
-                )
+    def _drift_step(self, sentence: str, tails: list[Tail], condition: Any, theorem: str) -> Step:
+        name, equations = measure(self.new_name("drift")), []
+        for rise, fall in (speeds for tail in tails for speeds in self._speeds(tail)):
+            equations += [Equation(name, rise - fall), Equation(condition(rise, fall).holds)]
+        classes = [space.states for tail in tails for space in lasting_classes(tail)]
+
+        def checks(printed: Printed) -> Iterator[Check]:
+            for phases, equation in zip(classes, printed[::2], strict=True):
+                yield from is_mean_drift(equation.right, self._ladder, phases, self.narrowed)
+            yield from self._reading.checks(printed[1::2], self.narrowed)
+
+        return Step(sentence, tuple(equations), self.narrowed, checks, cites=theorem)
 
     @property
     def _stability_steps(self) -> list[Step]:
-        conditions = [Equation(x.holds) for x in self._stability]
+        steps, conditions = [], tuple(Equation(x.holds) for x in self._stability)
         if self._ladder.is_linear:
             sentence = "The solution is finite at z = 1, and so the chain stable, only if its pole lies beyond 1."
-            return [
-                Step(sentence, tuple(conditions), self.narrowed, _reading=self._reading)
-            ] * bool(conditions)
-        if not conditions:
-            return [
-                Step(
-                    "The chain is stable for all rates, since it is reset from every high level.",
-                    (),
-                    self.narrowed,
-                    cites="Foster's criterion",
-                )
-            ]
-        drifts = [
-            Equation(measure(self.new_name("drift")), rise - fall) for rise, fall in self._speeds
-        ]
-        return [
-            Step(
-                "At high levels the phases that last move as a chain of their own. "
-                "The level's mean drift there must be negative.",
-                tuple(x for pair in zip(drifts, conditions, strict=True) for x in pair),
-                self.narrowed,
-                lambda printed: [
-                    *self._drifts_so(printed),
-                    *self._reading.checks(printed[1::2], self.narrowed),
-                ],
-                cites=_DRIFT,
+            steps += [Step(sentence, conditions, self.narrowed, _reading=self._reading)] * bool(
+                conditions
             )
-        ]
+        elif conditions:
+            sentence = (
+                "At high levels the phases that last move as a chain of their own. "
+                "The level's mean drift there must be negative."
+            )
+            steps.append(self._drift_step(sentence, [self._ladder.tail], stability, _DRIFT))
+        else:
+            sentence = "The chain is stable for all rates, since it is reset from every high level."
+            steps.append(Step(sentence, (), self.narrowed, cites="Foster's criterion"))
+        if self._trapped:
+            sentence = "The chain leaves its first phases only from a low level, so they must not drift upwards."
+            theorem = "a random walk on a finite chain comes down for certain unless its mean drift is positive"
+            steps.append(self._drift_step(sentence, self._ladder.traps, no_escape, theorem))
+        return steps
 
     @property
     def _root_steps(self) -> list[Step]:

@@ -1,17 +1,26 @@
 """Certain digits for a chain of levels and phases whose parameters have numbers."""
 
+from collections.abc import Iterator
 from math import lcm
 
 import sympy as sp
 from flint import arb_mat, ctx, fmpq
 
 from derive.base.errors import DeriveError
+from derive.domains.parameters import UNSTABLE
 from derive.methods.finite_chain.exploration import State
 from derive.methods.finite_chain.numbers import Point, Stationary, without_clocks
 from derive.methods.given_laws import largest_size, laws_at, with_sizes
-from derive.methods.levels.ladder import UNSTABLE, Ladder, ladder_of, lasting_classes, speeds
+from derive.methods.levels.ladder import (
+    Ladder,
+    Tail,
+    ladder_of,
+    lasting_classes,
+    require_constant_traps,
+    speeds,
+)
 from derive.methods.levels.measures import shapes
-from derive.methods.transitions import Definition
+from derive.process.definition import Definition
 from numeric.certain.evaluator import evaluator
 from numeric.certain.memo import memo
 from numeric.certain.scalars import ZERO, Number, power, sign
@@ -26,15 +35,23 @@ def block_width(ladder: Ladder) -> int:
     return max([1, *(abs(jump.step) for jumps in ladder.tail.values() for jump in jumps)])
 
 
-def _require_stable(ladder: Ladder, point: Point) -> None:
-    for space in lasting_classes(ladder.tail):
+def _drifts(tail: Tail, point: Point) -> Iterator[Number]:
+    """For each class that lasts at high levels, a positive multiple of the level's mean drift."""
+    for space in lasting_classes(tail):
         weights = stationary_weights(
             [{j: evaluator(x)(point) for j, x in row.items()} for row in space.rows]
         )
-        up, down = (speeds(ladder.tail, space.states, direction) for direction in (1, -1))
-        drift = sum(w * evaluator(a - b)(point) for w, a, b in zip(weights, up, down, strict=True))
-        if sign(drift) >= 0:
-            raise Undefined(f"{UNSTABLE}: at high levels it rises at least as fast as it falls")
+        up, down = (speeds(tail, space.states, direction) for direction in (1, -1))
+        terms = zip(weights, up, down, strict=True)
+        yield sum((w * evaluator(a - b)(point) for w, a, b in terms), ZERO)
+
+
+def _require_stable(ladder: Ladder, point: Point) -> None:
+    require_constant_traps(ladder)
+    if any(sign(drift) >= 0 for drift in _drifts(ladder.tail, point)):
+        raise Undefined(f"{UNSTABLE}: at high levels it rises at least as fast as it falls")
+    if any(sign(drift) > 0 for trap in ladder.traps for drift in _drifts(trap, point)):
+        raise Undefined(f"{UNSTABLE}, as it may escape before it settles")
 
 
 def _block(ladder: Ladder, width: int, number: int) -> list[State]:

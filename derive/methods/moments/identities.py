@@ -16,7 +16,7 @@ from derive.algebra.ratios import Ratios, eliminated
 from derive.domains.parameters import positive
 from derive.laws.unspecified import Time, Unspecified
 from derive.methods.cells import Cell, Cells
-from derive.methods.transitions import Definition
+from derive.process.definition import Definition
 
 # A sum of means of a monomial on a cell, by the cell and the monomial.
 Moments = dict[tuple[Cell, sp.Expr], sp.Expr]

@@ -1,30 +1,34 @@
 """Moment identities for a user's chain: when they determine a mean, and the steps that show it."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
-from itertools import islice, permutations
 
 import sympy as sp
 
 from derive.algebra.expressions import cases, indicator, substitute
 from derive.algebra.polynomials import Stuck, factors, normal
-from derive.algebra.signs import NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE
+from derive.algebra.signs import NONNEGATIVE, NONZERO
 from derive.algebra.tidy import factored
-from derive.base.errors import DomainError, InputError
-from derive.base.timeout import within
+from derive.base.budget import BudgetSpent, budgeted
+from derive.base.errors import Infinite, InputError, Undecided
+from derive.base.limits import METHOD_BUDGET
 from derive.domains.domain import Domain
-from derive.domains.parameters import Condition, Parameter
+from derive.domains.parameters import (
+    UNSTABLE,
+    Condition,
+    Parameter,
+    taken_on_trust,
+)
 from derive.formulas.checks import Identity, is_zero
 from derive.formulas.derivation import Printed, Step
 from derive.formulas.quantity import Quantity, meanings_of, parts_of
 from derive.formulas.reading import Reading
+from derive.gate.assumptions import require_no_runaway
 from derive.methods.cells import Cells, cells_of
-from derive.methods.clocks.drift import clocked_speeds
-from derive.methods.clocks.folded import batch_shifts
 from derive.methods.general import MEAN, GeneralMethod, as_means, mean_of
-from derive.methods.levels.ladder import UNSTABLE, Tail, jumps_from, mean_speeds, stability
 from derive.methods.method import Objection, objection_from
+from derive.methods.moments.finiteness import finite_moments, is_infinite_otherwise
 from derive.methods.moments.identities import (
     REMAINING,
     Certificate,
@@ -37,13 +41,22 @@ from derive.methods.moments.identities import (
     over_batches,
     tests,
 )
+from derive.methods.moments.stability import (
+    Stability,
+    necessary_conditions,
+    rises_are_bounded,
+    stability_of,
+)
 from derive.methods.textbook import by_moments
+from derive.methods.truncation.numbers import require_return
 from derive.notation.display import Equation
 from derive.notation.plain import plain
 
-_SECONDS, _MOST_PHASES, _MOST_WATCHED = 5, 12, 3
+_MOST_PHASES, _MOST_WATCHED = 12, 3
 _ANY = sp.Dummy()
 _FINITE = "the mean drift of a polynomial is 0 in a stationary chain, provided that its moments of that degree are finite"
+_INFINITE = "it is infinite, as the chain has no finite moment of degree {}"
+_ASSUMED = "the chain is stable, with finite moments, wherever assume holds"
 
 
 class MomentIdentities(GeneralMethod):
@@ -100,134 +113,30 @@ class MomentIdentities(GeneralMethod):
         return found
 
     @cached_property
-    def _stability(self) -> tuple[list[Condition], str]:
-        """The conditions, and the theorem that gives them."""
-        for derive, theorem in (
-            (self._by_drift, "Neuts's condition on the mean drift at high levels"),
-            (
-                self._by_idleness,
-                "Foster's criterion, with a linear function whose drift is constant outside a finite set",
-            ),
-            (
-                self._by_falls,
-                "Foster's criterion, as each variable falls in proportion to its size and rises at a bounded rate",
-            ),
-        ):
-            with suppress(Stuck):
-                if (found := derive()) is not None:
-                    return found, theorem
-        if not any(x.is_assumed and len(x.holds.free_symbols) > 1 for x in self.domain.conditions):
+    def _stability(self) -> Stability:
+        """A certificate; or else what the author assumes, if no point is found at which that fails."""
+        if (certified := stability_of(self._cells, self._sized.facts)) is not None:
+            return certified
+        domain = self._sized.extended(conditions=self._cells.conditions)
+        necessary = necessary_conditions(self._cells)
+        domain.extended(conditions=necessary).validated()
+        if not any(x.is_assumed for x in self.domain.conditions):
             raise InputError(
                 'its stability could not be derived; state the condition, as in assume = ["lam < mu"]'
             )
-        return [], ""
-
-    def _by_drift(self) -> list[Condition] | None:
-        cells = self._cells
-        if len(cells.counters) != 1:
-            return None
-        phases = [tuple(map(int, cell.phase)) for cell in cells.cells if not cells.is_finite(cell)]
-        try:
-            tail = {phase: jumps_from(self.definition, phase)[0] for phase in phases}
-            if self.definition.laws:
-                return self._by_clocked_drift(tail)
-            is_plain = all(
-                (x.slope == 0 and x.phase in tail) or (x.reset is not None and x.slope == 0)
-                for jumps in tail.values()
-                for x in jumps
-            )
-            return [stability(*x) for x in mean_speeds(tail)] if is_plain else None
-        except DomainError:
-            raise
-        except InputError:
-            return None
-
-    def _by_clocked_drift(self, tail: Tail) -> list[Condition] | None:
-        """A rate may grow with the level where no clock runs, if it leads downwards."""
-        cells, definition = self._cells, self.definition
-        clocks = {
-            x.phase: clock_at(cells, x.state, x) for x in cells.cells if not cells.is_finite(x)
-        }
-        batch_shifts(definition)
-        for phase, jump in ((x, y) for x, jumps in tail.items() for y in jumps):
-            if (jump.reset is None and jump.phase not in tail) or (
-                jump.slope != 0 and (clocks[phase] or jump.step >= 0)
-            ):
-                return None
-        found = clocked_speeds(tail, clocks.get, definition.batches)
-        return [stability(rise, fall) for rise, fall in found if fall is not sp.oo]
-
-    def _by_idleness(self) -> list[Condition] | None:
-        """If the work falls at one rate whenever the system is not idle, that rate is the chance of being idle."""
-        cells, symbols = self._cells, self.definition.symbols
-        moves = [(cell, move) for cell in cells.cells for move in cell.moves]
-        if any(
-            sp.Tuple(x.rate, *(a - b for a, b in zip(x.to, cell.state, strict=True))).has(*symbols)
-            for cell, x in moves
-        ):
-            return None
-        found = [*tests(cells, self._running, 0), *tests(cells, self._running, 1)]
-        for idle in (cell for cell in cells.cells if not sp.Tuple(*cell.state).has(*symbols)):
-            if (proof := certificate(cells, found, {(idle, sp.S.One): sp.S.One})) is not None:
-                work = sp.Add(
-                    *(
-                        x.function * share
-                        for x, share in zip(proof.tests, proof.shares, strict=True)
-                    )
-                )
-                needed = (
-                    sp.diff(cells.at(work, cell.state, cell), x)
-                    for cell in cells.cells
-                    for x in (
-                        *(v for v in self.definition.unbounded if sp.Tuple(*cell.state).has(v)),
-                        *[REMAINING] * bool(clock_at(cells, cell.state, cell)),
-                    )
-                )
-                facts = self._sized.extended(conditions=cells.conditions).facts
-                if all(facts.signs(slope) == POSITIVE for slope in needed):
-                    load = sp.Add(*map(factored, sp.Add.make_args(sp.expand(1 - proof.value))))
-                    return [
-                        Condition(
-                            sp.Lt(load, 1, evaluate=False), UNSTABLE, "the stability condition"
-                        )
-                    ]
-        return None
-
-    def _by_falls(self) -> list[Condition] | None:
-        """The sum of the variables times some weights has a drift that falls without bound."""
-        cells, symbols = self._cells, self.definition.symbols
-        places = [symbols.index(x) for x in self.definition.unbounded]
-        for order in islice(permutations(places), 24):
-            weights = {place: 2**rank for rank, place in enumerate(order)}
-            drifts = (
-                (
-                    cell,
-                    sp.expand(
-                        sp.Add(
-                            *(
-                                x.rate * w * (x.to[i] - cell.state[i])
-                                for x in cell.moves
-                                for i, w in weights.items()
-                            )
-                        )
-                    ),
-                )
-                for cell in cells.cells
-            )
-            if all(
-                cell.facts.signs(sp.diff(drift, x)) == NEGATIVE
-                and not sp.diff(drift, x).has(*symbols)
-                for cell, drift in drifts
-                for x in sp.Tuple(*cell.state).free_symbols & set(self.definition.unbounded)
-            ):
-                return []
-        return None
+        require_no_runaway(self.definition, domain, necessary)
+        if not self.definition.parameters:
+            require_return(self.definition)
+        guards = [replace(x, goes_without_saying=True) for x in necessary]
+        return Stability([*guards, taken_on_trust(_ASSUMED)], "", rises_are_bounded(self._cells))
 
     @cached_property
     def narrowed(self) -> Domain:
         if not self._cells.drains:
             raise InputError("its states were not shown to form one closed class")
-        return self._sized.extended(conditions=[*self._cells.conditions, *self._stability[0]])
+        return self._sized.extended(
+            conditions=[*self._cells.conditions, *self._stability.conditions]
+        )
 
     def _search(self, of: sp.Expr) -> tuple[Cells, Certificate] | None:
         guards = sp.Tuple(*(move.when for move in self.definition.transitions)).atoms(
@@ -248,22 +157,45 @@ class MomentIdentities(GeneralMethod):
         return None
 
     @cached_property
-    def _proofs(self) -> dict[sp.Expr, tuple[Cells, Certificate] | None]:
+    def _proofs(self) -> dict[sp.Expr, tuple[Cells, Certificate] | InputError]:
         return {}
+
+    def _attempt(self, of: sp.Expr) -> tuple[Cells, Certificate] | InputError:
+        try:
+            found = budgeted(METHOD_BUDGET, partial(self._search, substitute(of, self.values)))
+        except BudgetSpent as spent:
+            return InputError(str(spent))
+        except Stuck:
+            return InputError("the identities are too many, or are not polynomial")
+        return found or InputError("the identities do not determine this mean")
 
     def _proof(self, of: sp.Expr) -> tuple[Cells, Certificate]:
         if of not in self._proofs:
-            self._proofs[of] = None
-            with suppress(Stuck, TimeoutError):
-                self._proofs[of] = within(
-                    _SECONDS, partial(self._search, substitute(of, self.values))
-                )
-        if (found := self._proofs[of]) is None:
-            raise InputError("the identities do not determine this mean")
+            self._proofs[of] = self._attempt(of)
+        if isinstance(found := self._proofs[of], InputError):
+            raise found
         return found
 
+    def _finiteness(self, of: sp.Expr) -> list[Condition]:
+        """The identities hold only if the moments of their degree are finite."""
+        cells, proof = self._proof(of)
+        unbounded = self.definition.unbounded
+        degree = max((sp.total_degree(x.monomial, *unbounded) for x in proof.tests), default=0)
+        if self._stability.has_all_moments or not degree:
+            return []
+        doubt = f"the moments of degree {degree} were not shown to be finite"
+        try:
+            inequalities = finite_moments(self._cells, int(degree), self.narrowed.facts)
+        except Stuck:
+            raise InputError(doubt) from None
+        if is_infinite_otherwise(cells, substitute(of, self.values), degree):
+            return [Condition(x, _INFINITE.format(degree), failure=Infinite) for x in inequalities]
+        if sp.false in inequalities:
+            raise InputError(doubt)
+        return [Condition(x, doubt, failure=Undecided) for x in inequalities]
+
     def objection_to(self, of: sp.Expr) -> Objection:
-        return objection_from(lambda: self._proof(of))
+        return objection_from(lambda: self._finiteness(of))
 
     def _written(self, cells: Cells, moments: Moments) -> sp.Expr:
         """As means over the cells. Where all of a phase have a term alike, that is one mean."""
@@ -325,7 +257,7 @@ class MomentIdentities(GeneralMethod):
 
     @cached_property
     def _stability_step(self) -> Step:
-        conditions, theorem = self._stability
+        conditions, theorem = self._stability.conditions, self._stability.theorem
         assumed = [x for x in self.domain.conditions if x.is_assumed]
         sentence = (
             "The chain is stable under this condition."
@@ -355,16 +287,14 @@ class MomentIdentities(GeneralMethod):
             for x in sorted(divisors, key=str)
             if not self.narrowed.facts.signs(x) <= NONZERO
         ]
-        if (
-            not self._stability[1]
-            and self.narrowed.facts.signs(of) <= NONNEGATIVE
-            and not self.narrowed.facts.signs(proof.value) <= NONNEGATIVE
-        ):
-            needs.append(
-                Condition(
-                    proof.value >= 0, f"{UNSTABLE}, whatever is assumed", goes_without_saying=True
-                )
-            )
+        needs += self._finiteness(of)
+        if infinite := [x.problem for x in needs if x.holds == sp.false]:
+            return Quantity(symbol, sp.nan, definition=sp.oo, no_value=infinite[0])
+        is_positive = self.narrowed.facts.signs(of) <= NONNEGATIVE
+        if is_positive and not self._stability.theorem:
+            # Whatever is assumed, a steady state with finite moments gives no negative mean.
+            problem = f"{UNSTABLE}, or this mean is infinite"
+            needs.append(Condition(proof.value >= 0, problem, goes_without_saying=True))
         domain = self.narrowed.extended(conditions=needs)
 
         def are_drifts(printed: Printed) -> Iterator[Identity]:

@@ -9,7 +9,7 @@ from derive.algebra.polynomials import Stuck
 from derive.algebra.ratios import Ratios
 from derive.algebra.tidy import factored
 from derive.base.errors import InputError
-from derive.methods.transitions import Definition
+from derive.process.definition import Definition
 
 COUNT = new_index("k")
 _NO_NETWORK = (

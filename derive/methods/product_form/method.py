@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import product
+from math import inf
 
 import sympy as sp
 
@@ -11,10 +12,11 @@ from derive.algebra.expressions import RANGED, cases, indicator, product_over, s
 from derive.algebra.polynomials import Stuck, coefficients
 from derive.algebra.signs import POSITIVE
 from derive.algebra.tidy import factored, simplest
+from derive.base.budget import BudgetSpent, budgeted
 from derive.base.errors import InputError
-from derive.base.limits import DEFAULT_TIME_LIMIT
+from derive.base.limits import METHOD_BUDGET
 from derive.domains.domain import Domain
-from derive.domains.parameters import Condition, measure, positive
+from derive.domains.parameters import Condition, measure, positive, stability_condition
 from derive.equality.comparison import compare
 from derive.formulas.averages import closed_sum
 from derive.formulas.checks import Identity
@@ -22,14 +24,14 @@ from derive.formulas.derivation import Step
 from derive.formulas.quantity import Quantity, meanings_of, parts_of
 from derive.formulas.reading import meaning_of
 from derive.methods.general import GeneralMethod, MeanReading, mean_of
-from derive.methods.levels.ladder import UNSTABLE, far_out
+from derive.methods.levels.ladder import far_out
 from derive.methods.method import Objection
 from derive.methods.product_form.guess import COUNT, Guess, guess
 from derive.methods.states import P, k, pieces
 from derive.methods.substitution import UNIQUENESS, Substitution
-from derive.methods.transitions import Variable
 from derive.notation.display import Equation
 from derive.notation.printer import Written
+from derive.process.definition import Variable
 
 
 class ProductForm(GeneralMethod):
@@ -74,7 +76,7 @@ class ProductForm(GeneralMethod):
                     if self._proof.parameters.facts.signs(bottom) == POSITIVE
                     else (ratio, 1)
                 )
-                yield Condition(sp.Lt(*sides, evaluate=False), UNSTABLE, "the stability condition")
+                yield stability_condition(sp.Lt(*sides, evaluate=False))
 
     @cached_property
     def _proof(self) -> Substitution:
@@ -89,8 +91,13 @@ class ProductForm(GeneralMethod):
             and all(facts.signs(x) == POSITIVE for x in self._guess.loads.values())
         ):
             raise InputError("its states were not shown to form one closed class")
-        if self._proof.balances(weight, DEFAULT_TIME_LIMIT / 2).outcome != "proved":
-            raise InputError("the guess does not meet the balance equations")
+        try:
+            outcome = budgeted(METHOD_BUDGET, partial(self._proof.balances, weight, inf)).outcome
+        except BudgetSpent as spent:
+            raise InputError(str(spent)) from None
+        if outcome != "proved":
+            verb = "does not" if outcome == "refuted" else "was not shown to"
+            raise InputError(f"the guess {verb} meet the balance equations")
         return self._proof.parameters.extended(conditions=self._stability())
 
     @cached_property
@@ -223,12 +230,19 @@ class ProductForm(GeneralMethod):
         scale = sp.Mul(*(x for x in rates if x != 0))
         for smaller, load in product(self._one_fewer, [*(q.symbol for q in self._loads), sp.S.One]):
             gap = self._expanded(total - scale * load * smaller.body)
-            if compare(gap + 1, sp.S.One, self.narrowed, 1, effort="proof").outcome == "proved":
+            if self._vanishes(gap):
                 return (
                     simplest([factored(self._expanded(scale * load)), scale * load])
                     * smaller.symbol
                 )
         return total
+
+    def _vanishes(self, gap: sp.Expr) -> bool:
+        """True is a proof. It only shortens a formula, so it gets a small budget."""
+        prove = partial(compare, gap + 1, sp.S.One, self.narrowed, inf, effort="proof")
+        with suppress(BudgetSpent):
+            return budgeted(METHOD_BUDGET // 5, prove).outcome == "proved"
+        return False
 
     def _over_normaliser(self, total: sp.Expr) -> sp.Expr:
         whole, forms = (

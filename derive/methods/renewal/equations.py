@@ -9,7 +9,7 @@ from derive.algebra.expressions import integral_over, new_index, substitute, sum
 from derive.algebra.polynomials import coefficients
 from derive.algebra.tidy import factored
 from derive.domains.domain import Domain
-from derive.domains.parameters import Condition, Parameter, sequence
+from derive.domains.parameters import Condition, Parameter, sequence, stability_condition
 from derive.formulas.derivation import Printed, Step
 from derive.formulas.reading import Check, Meanings, Reading, meaning_of
 from derive.methods.renewal.names import (
@@ -39,7 +39,7 @@ from derive.methods.renewal.transforms import at_zero, kernel, laplace
 from derive.notation.display import Equation
 
 LOAD = lam * E_S
-STABLE = Condition(LOAD < 1, "the queue is unstable", "the stability condition")
+STABLE = stability_condition(LOAD < 1)
 NEVER_INSTANT = Condition(sp.Eq(G(0), 0), goes_without_saying=True)
 LEVEL_CROSSING = "the balance of level crossings in the steady state, and that Poisson arrivals see time averages"
 ANY_LAW = Domain((Parameter(lam, example="1/2"), *SERVICE))

@@ -9,7 +9,8 @@ import sympy as sp
 from derive.algebra.expressions import substitute
 from derive.algebra.polynomials import Stuck
 from derive.algebra.tidy import factored
-from derive.base.timeout import within
+from derive.base.budget import budgeted
+from derive.base.limits import METHOD_BUDGET
 from derive.domains.domain import Domain
 from derive.domains.parameters import sequence
 from derive.formulas.checks import Identity, is_zero
@@ -19,14 +20,14 @@ from derive.methods.finite_chain.exploration import State
 from derive.methods.times.listing import Listing
 from derive.notation.display import Equation
 
-MOST_STATES_IN_FORMULAS, _MOST_SHOWN, _SECONDS, _LONGEST = 40, 8, 4, 3_000
+MOST_STATES_IN_FORMULAS, _MOST_SHOWN, _LONGEST = 40, 8, 3_000
 OfState = Callable[[State], sp.Expr]
 
 
 class Backward:
     """Solves (out + kill) u = source + the sum of each rate times u at its target, with u given where the chain rests.
 
-    This is conditioning on the first move. It raises Stuck where the formulas grow too long.
+    This is conditioning on the first move. It raises Stuck or BudgetSpent where the formulas grow too long.
     See Norris, Markov Chains, sections 3.3 and 4.2.
     """
 
@@ -54,10 +55,7 @@ class Backward:
                     {y: x for y, x in onward.items() if y not in self._resting}
                     | {state: -out, None: known}
                 )
-        try:
-            found = within(_SECONDS, partial(null_vector, rows, [None, *self._inner]))
-        except TimeoutError:
-            raise Stuck from None
+        found = budgeted(METHOD_BUDGET, partial(null_vector, rows, [None, *self._inner]))
         if (
             found is None
             or found[None] == 0

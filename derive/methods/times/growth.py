@@ -7,7 +7,7 @@ from flint import arb
 
 from derive.algebra.expressions import substitute
 from derive.methods.finite_chain.numbers import Point
-from derive.methods.transitions import Definition
+from derive.process.definition import Definition
 from numeric.certain.evaluator import evaluator
 from numeric.certain.scalars import Number
 from numeric.errors import OutOfReach

@@ -1,22 +1,31 @@
 """First passages of a birth-death chain of any size, as sums over the states on the way."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import sympy as sp
 
 from derive.algebra.cases import settled
 from derive.algebra.expressions import cases, new_index, product_over, substitute, sum_over
-from derive.algebra.polynomials import Stuck
+from derive.algebra.polynomials import Stuck, coefficients
 from derive.algebra.signs import NONNEGATIVE, NONPOSITIVE, POSITIVE
-from derive.base.errors import InputError
+from derive.base.errors import Infinite, InputError
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, n
 from derive.formulas.averages import closed_sum
-from derive.methods.birth_death.chain import Chain, limiting_ratio
+from derive.methods.birth_death.chain import (
+    Chain,
+    decay_exponent,
+    diverges_at_one,
+    far_ratio,
+    limiting_ratio,
+)
 from derive.methods.one_variable import one_variable
 from derive.methods.states import k, pieces
-from derive.methods.transitions import Definition
+from derive.process.definition import Definition
+
+_INFINITE = "the mean is infinite, or the passage may never end"
 
 
 def _ends(until: sp.Basic, start: sp.Expr, top: sp.Expr, domain: Domain) -> dict[int, sp.Expr]:
@@ -42,6 +51,12 @@ def _ends(until: sp.Basic, start: sp.Expr, top: sp.Expr, domain: Domain) -> dict
             raise Stuck
         found[side] = place
     return found
+
+
+def _degree(polynomial: sp.Expr) -> int:
+    if (parts := coefficients(polynomial, n)) is None:
+        raise Stuck
+    return len(parts) - 1
 
 
 class Line:
@@ -79,6 +94,10 @@ class Line:
             self.low = sp.S.Zero if self.is_ruinous else self.low
             self.first = sp.S.Zero if self.low is None else self.low + 1
             self.last = self.top if self.high is None else self.high - 1
+            self.conditions += [
+                replace(x, over=(self.first, self.last)) for x in line.signs if not self._is_sure(x)
+            ]
+            self.domain = domain.extended(conditions=self.conditions)
             last_up = self.last - 1 if self.high is None else self.last
             self._up = self._on(
                 self.birth, self.first, last_up, must_be_positive=self.high is not None
@@ -91,6 +110,9 @@ class Line:
             )
         except InputError:
             raise Stuck from None
+
+    def _is_sure(self, sign: Condition) -> bool:
+        return bool(self.domain.holds_for_every_state(replace(sign, over=(self.first, self.last))))
 
     def _on(
         self, rate: sp.Expr, first: sp.Expr, last: sp.Expr, *, must_be_positive: bool
@@ -144,7 +166,7 @@ class Line:
     def chance(self, state: sp.Expr, domain: Domain) -> sp.Expr:
         if self.is_ruinous:
             return self._closed(lambda up, down: self._share(up, down, state), domain)
-        if not self.is_endless or all(domain.implies(x.holds) for x in self.returning):
+        if all(domain.implies(x.holds) for x in self.finite_moment(sp.S.One, 1)):
             return sp.S.One
         if not self.is_constant or self.low is None:
             raise Stuck
@@ -156,14 +178,49 @@ class Line:
         )
 
     @cached_property
-    def returning(self) -> list[Condition]:
-        """Under which the mean is finite, by the ratio test."""
-        if not self.is_endless:
-            return []
+    def _limit(self) -> sp.Expr:
+        """That of the birth rate over the death rate."""
         if (limit := limiting_ratio(Chain(self._up, self._down), self.domain.facts)) is None:
             raise Stuck
-        top, bottom = sp.fraction(limit) if limit is not sp.oo else (sp.S.One, sp.S.Zero)
-        return [Condition(sp.Lt(top, bottom), "the mean is infinite, or the passage may never end")]
+        return limit
+
+    def finite_moment(self, cost: sp.Expr, order: int) -> list[Condition]:
+        """Under which that moment of the cost is finite: by the ratio test, and at a limit of 1 by Gauss's."""
+        if not self.is_endless:
+            return []
+        facts = self.domain.facts
+        ratio = far_ratio(Chain(self._up, self._down), facts)
+        if self._limit != 1:
+            top, bottom = (
+                sp.fraction(self._limit) if self._limit is not sp.oo else (sp.S.One, sp.S.Zero)
+            )
+            is_sharp = diverges_at_one(ratio, facts) and not cost.has(n)
+            return [
+                Condition(
+                    sp.Lt(top, bottom),
+                    _INFINITE,
+                    failure=Infinite,
+                    is_open_at_equality=not is_sharp,
+                )
+            ]
+        if (exponent := decay_exponent(ratio)) is None:
+            raise Stuck
+        # The mean from n has the degree of the cost, plus 2, less that of the rates. It is the next moment's cost.
+        degree = order * _degree(cost) + (order - 1) * (2 - _degree(self._down))
+        return [Condition(sp.Lt(degree + 1, exponent), _INFINITE, failure=Infinite)]
+
+    def _step_at_the_edge(self, cost: sp.Expr) -> sp.Expr:
+        """The mean cost d(n) of going from n to n - 1, where the rates' ratio tends to 1.
+
+        It solves down(n) d(n) - up(n) d(n + 1) = cost(n). A polynomial that does so is the least solution.
+        """
+        unknowns = sp.symbols(f"d:{max(_degree(cost) - _degree(self._down) + 2, 1)}", cls=sp.Dummy)
+        step = sp.Add(*(x * n**power for power, x in enumerate(unknowns)))
+        gap = self._down * step - self._up * substitute(step, {n: n + 1}) - cost
+        solutions = sp.linsolve(coefficients(gap, n) or [1], unknowns)
+        if not solutions or sp.Tuple(*solutions).has(*unknowns):
+            raise Stuck
+        return substitute(step, dict(zip(unknowns, *solutions, strict=True)))
 
     def gathered(
         self, cost: Callable[[sp.Expr, sp.Expr], sp.Expr], state: sp.Expr, domain: Domain
@@ -175,6 +232,9 @@ class Line:
         i, j = new_index("i"), new_index("j")
         if self.high is None:
             assert self.low is not None
+            if self.is_endless and self._limit == 1:
+                step = substitute(self._step_at_the_edge(cost), {n: j})
+                return sum_over(step, j, self.low + 1, state)
             ratio = up / down
             inner = sum_over(
                 substitute(cost / down, {n: i}) * self._product(ratio, j, i - 1), i, j, self.last

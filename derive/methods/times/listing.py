@@ -10,7 +10,7 @@ from derive.algebra.expressions import indicator
 from derive.domains.parameters import Condition
 from derive.methods.finite_chain.exploration import Search, State, formula_over_states
 from derive.methods.finite_chain.numbers import Point
-from derive.methods.transitions import Definition
+from derive.process.definition import Definition
 from numeric.certain.evaluator import evaluator
 from numeric.certain.scalars import ZERO, Number
 from numeric.errors import Undefined

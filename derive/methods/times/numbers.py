@@ -17,8 +17,8 @@ from derive.laws.law import Recipe
 from derive.methods.finite_chain.numbers import ChainValue, Point, Stationary
 from derive.methods.times.growth import Growth
 from derive.methods.times.listing import Listing, listing
-from derive.methods.transitions import Definition
 from derive.notation.printer import Written
+from derive.process.definition import Definition
 from numeric.certain.memo import memo
 from numeric.certain.scalars import ONE, ZERO, Number, exp, is_exact, is_zero, sign
 from numeric.doubles.bounded import Floats

@@ -11,14 +11,18 @@ from derive.algebra.cases import settled
 from derive.algebra.expressions import RANGED, functions_in, indicator, substitute
 from derive.algebra.polynomials import Stuck
 from derive.algebra.tidy import by_powers_of, factored, is_rational_function
-from derive.base.errors import DomainError, InputError
-from derive.base.timeout import within
+from derive.base.budget import BudgetSpent, budgeted
+from derive.base.errors import DomainError, Infinite, InputError, Unstable
+from derive.base.limits import METHOD_BUDGET
+from derive.base.notes import tell
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter, measure, n, sequence
 from derive.formulas.averages import closed_sum
 from derive.formulas.derivation import Step
 from derive.formulas.quantity import Lookup, Measure, Quantity, meanings_of
 from derive.formulas.reading import Reading, meaning_of
+from derive.gate.comparison import Discarded, gated
+from derive.gate.references import PassageMoment
 from derive.laws.law import is_certain
 from derive.methods.finite_chain.exploration import formula_over_states
 from derive.methods.times.backward import MOST_STATES_IN_FORMULAS, Backward
@@ -37,10 +41,11 @@ from derive.methods.times.listing import Listing
 from derive.methods.times.numbers import NEVER, Passing, symbols_of
 from derive.methods.times.transient import at_time, require_markovian, small_listing
 from derive.methods.times.trials import of_the_cost
-from derive.methods.transitions import Definition, Transition
 from derive.notation.display import Equation
+from derive.process.definition import Definition, Transition
+from derive.process.domain import rate_conditions
 
-_SECONDS = 6
+_ENDLESS = "it is infinite, as the passage may never end, or ends too slowly"
 _ORDERS = {"P": 0, "E": 1, "E2": 2, "star": 0}
 _MEANINGS = {
     "P": ("h", "the chance that the passage ends"),
@@ -131,6 +136,7 @@ class _Solver:
         ]
         if any(x.holds == sp.false for x in self._needs):
             raise DomainError(f"the start of the passage {passage.name} lies outside its range")
+        self._needs += rate_conditions(self._definition, self._until)
         self._domain = domain.extended(conditions=self._needs).validated()
 
     @cached_property
@@ -184,19 +190,36 @@ class _Solver:
         return self._known[kind]
 
     def _solved(self, kind: str) -> Quantity:
+        why = f"a formula needs at most {MOST_STATES_IN_FORMULAS} states and a value for each size, or births and deaths"
         for way in (self._listed, self._along_a_line, self._by_restarting):
-            with suppress(Stuck, TimeoutError):
-                return way(kind)
+            try:
+                return self._gated(way(kind), kind)
+            except Stuck:
+                continue
+            except BudgetSpent as spent:
+                why = str(spent)
+            except Discarded as discarded:
+                tell(why := f"for {self._passage.symbol(kind).name}, {discarded}")
         symbol, node = self._passage.symbol(kind), self._node(kind)
         meaning, how = (
             _IN_WORDS[kind].format(self._passage.name),
             "The backward equations are solved in numbers.",
         )
-        why = f"a formula needs at most {MOST_STATES_IN_FORMULAS} states and a value for each size, or births and deaths"
         return replace(in_numbers(symbol, node, meaning, how, self._domain), no_formula=why)
 
-    def _infinite(self, kind: str) -> Quantity:
-        return Quantity(self._passage.symbol(kind), sp.nan, definition=sp.oo, no_value=NEVER)
+    def _gated(self, found: Quantity, kind: str) -> Quantity:
+        passage = self._passage
+        rates = sp.Tuple(*(move.rate for move in passage.definition.transitions))
+        if found.no_value or found.no_formula or functions_in(rates):
+            return found
+        discount = s if kind == "star" else sp.S.Zero
+        reference = PassageMoment(
+            passage.definition, passage.until, passage.cost, _ORDERS[kind], discount
+        )
+        return gated(found, reference, self._domain)
+
+    def _infinite(self, kind: str, why: str = NEVER) -> Quantity:
+        return Quantity(self._passage.symbol(kind), sp.nan, definition=sp.oo, no_value=why)
 
     def _kill(self, cost: sp.Expr) -> sp.Expr:
         return sp.exp(s * cost) - 1 if self._definition.is_discrete else s * cost
@@ -264,10 +287,11 @@ class _Solver:
     def _along_a_line(self, kind: str) -> Quantity:
         if (line := self._line) is None:
             raise Stuck
-        needs = line.returning if _ORDERS[kind] else []
+        cost = line.in_n(self._cost)
+        needs = line.finite_moment(cost, _ORDERS[kind]) if _ORDERS[kind] else []
         if _ORDERS[kind] and (line.is_ruinous or any(x.holds == sp.false for x in needs)):
-            return self._infinite(kind)
-        domain, cost = line.domain.extended(conditions=needs), line.in_n(self._cost)
+            return self._infinite(kind, NEVER if line.is_ruinous else _ENDLESS)
+        domain = line.domain.extended(conditions=needs)
         inside = sp.And(n >= line.first, n <= line.last if not line.is_endless else sp.true)
         state = sp.Symbol("__n", integer=True, nonnegative=True)
         wider = domain.extended(
@@ -294,7 +318,7 @@ class _Solver:
             )
 
         body, symbol = (
-            within(_SECONDS, partial(solution, line.start, domain)),
+            budgeted(METHOD_BUDGET, partial(solution, line.start, domain)),
             self._passage.symbol(kind),
         )
         if kind == "E2" and body.has(*RANGED) and line.is_endless and not functions_in(body):
@@ -392,7 +416,11 @@ class _Solver:
             _reading=Reading(lambda: meanings_of(rest, cost) | {symbol: whole}, needs_values=True),
         )
         needs = [
-            replace(x, problem="the mean is infinite, or the passage may never end")
+            replace(
+                x, problem="the mean is infinite, or the passage may never end", failure=Infinite
+            )
+            if x.failure is Unstable
+            else x
             for x in domain.conditions
             if x not in self._domain.conditions
         ]
@@ -404,12 +432,13 @@ class _Solver:
             steps,
             conditions=(*needs, *rest.conditions, *cost.conditions),
             no_value=cost.no_value,
+            no_formula=rest.no_formula or cost.no_formula,
         )
 
     def _variance(self) -> Quantity:
         mean, square, symbol = self.quantity("E"), self.quantity("E2"), self._passage.symbol("Var")
-        if mean.no_value:
-            return self._infinite("Var")
+        if mean.no_value or square.no_value:
+            return self._infinite("Var", mean.no_value or square.no_value)
         plain, whole = square.symbol - mean.symbol**2, square.expanded - mean.expanded**2
         is_short = is_rational_function(whole)
         body = factored(whole) if is_short else plain

@@ -1,7 +1,6 @@
 """The mean of a function of the state at a time t."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -11,7 +10,9 @@ from derive.algebra.expressions import BOUND, functions_in, substitute
 from derive.algebra.implicit import Coefficient, Residues
 from derive.algebra.polynomials import Stuck, normal
 from derive.algebra.tidy import by_powers_of, factored
+from derive.base.budget import BudgetSpent
 from derive.base.errors import InputError
+from derive.base.notes import tell
 from derive.domains.domain import Domain
 from derive.domains.parameters import Parameter
 from derive.formulas.averages import mean_symbol
@@ -19,6 +20,8 @@ from derive.formulas.checks import Identity
 from derive.formulas.derivation import Printed, Step
 from derive.formulas.quantity import Quantity, Route
 from derive.formulas.reading import meaning_of
+from derive.gate.comparison import Discarded, gated
+from derive.gate.references import MeanAtTime
 from derive.methods.finite_chain.exploration import formula_over_states
 from derive.methods.finite_chain.numbers import OrInNumbers
 from derive.methods.times.backward import Backward
@@ -27,9 +30,9 @@ from derive.methods.times.inversion import inverted, transformed
 from derive.methods.times.listing import Listing, listing
 from derive.methods.times.numbers import AtTime, symbols_of
 from derive.methods.times.trials import at_the_end
-from derive.methods.transitions import Definition
 from derive.notation.display import Equation
 from derive.notation.plain import plain
+from derive.process.definition import Definition
 from numeric.doubles.bridge import is_vectorizable
 from numeric.transients.curve import OverTime
 
@@ -100,6 +103,28 @@ def _formula(
     return body, [solved.step(meaning, domain), last], solved.meanings
 
 
+def _with_formula(
+    numbers: Quantity, solved: tuple[sp.Expr, list[Step], dict[sp.Expr, sp.Expr]], time: sp.Expr
+) -> Quantity:
+    """Where two of its exponents meet, the formula is 0/0, and the ``numbers`` take its place."""
+    body, (equations, last), meanings = solved
+    reading = SecondRoute(
+        lambda: meanings | meaning_of(numbers.symbol, body),
+        (Parameter(_S),),
+        needs_values=True,
+        second=in_doubles(numbers.body),
+    )
+    is_compiled = is_vectorizable(body) and body.free_symbols - time.free_symbols
+    return replace(
+        numbers,
+        body=body,
+        steps=(equations, replace(last, _reading=reading)),
+        stable_form=OrInNumbers(body, numbers.body),
+        stable_route=(lambda: Route(body)) if is_compiled else numbers.stable_route,
+        no_formula="",
+    )
+
+
 def at_time(
     definition: Definition,
     domain: Domain,
@@ -137,25 +162,17 @@ def at_time(
         trials=partial(at_the_end, definition, of, until, time),
     )
     within = domain.extended(conditions=conditions)
-    with suppress(Stuck):
-        if states is not None:
-            body, (equations, last), meanings = _formula(states, own, time, symbol, within)
-            reading = SecondRoute(
-                lambda: meanings | meaning_of(symbol, body),
-                (Parameter(_S),),
-                needs_values=True,
-                second=in_doubles(node),
-            )
-            return replace(
-                found,
-                body=body,
-                steps=(equations, replace(last, _reading=reading)),
-                stable_form=OrInNumbers(body, node),
-                stable_route=(lambda: Route(body))
-                if is_vectorizable(body) and body.free_symbols - time.free_symbols
-                else found.stable_route,
-                no_formula="",
-            )
+    if states is not None:
+        try:
+            formula = _with_formula(found, _formula(states, own, time, symbol, within), time)
+            return gated(formula, MeanAtTime(definition, until, of, time), within)
+        except Stuck:
+            pass
+        except BudgetSpent as spent:
+            found = replace(found, no_formula=str(spent))
+        except Discarded as discarded:
+            found = replace(found, no_formula=str(discarded))
+            tell(f"for {plain(symbol)}, {discarded}")
     words = (
         f"prob({symbol.name.removesuffix('_tail')} > t)"
         if symbol.args

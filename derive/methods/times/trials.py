@@ -12,7 +12,7 @@ from derive.base.errors import InputError
 from derive.domains.given import Given
 from derive.methods.finite_chain.exploration import Search, formula_over_states
 from derive.methods.times.listing import listing
-from derive.methods.transitions import Definition
+from derive.process.definition import Definition
 from numeric.simulation.by_state import ByState
 from numeric.simulation.engine import Record, Rules, Statistic
 from numeric.simulation.listed import ListedChain, Moves

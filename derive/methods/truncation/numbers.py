@@ -4,25 +4,27 @@ import operator
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import sympy as sp
 from flint import arb, ctx, fmpq
 
 from derive.algebra.expressions import cases, indicator, substitute
-from derive.base.errors import DeriveError, InputError
+from derive.base.errors import DeriveError, InputError, Unstable
 from derive.base.progress import report
 from derive.methods.finite_chain.exploration import State, reached
 from derive.methods.finite_chain.numbers import Point, Stationary, without_clocks
 from derive.methods.given_laws import laws_at, with_sizes
-from derive.methods.transitions import Definition, Transition
+from derive.process.definition import Definition, Transition
+from numeric.certain.digits import settled
 from numeric.certain.memo import memo
 from numeric.certain.scalars import Number, is_zero, working_precision
-from numeric.errors import OutOfReach, Undefined
+from numeric.errors import NumericError, OutOfReach, Undefined
 
 MOST_STATES_TRUNCATED, _MOST_STATES_WITH_CLOCKS, _MOST_STATES_WITH_BATCHES = 100_000, 2_000, 600
 _FIRST_HEIGHT, _GROWTH, _MOST_BITS, _GUARD_BITS = 8, 1.5, 600, 56
-_FAR, _NEGLIGIBLE, _STATES_COMPARED = 10**6, fmpq(1, 10**6), 20_000
+_FAR, _NEGLIGIBLE, _STATES_COMPARED, _EARLY_STATES_TRIED = 10**6, fmpq(1, 10**6), 20_000, 12
 
 
 def truncated(definition: Definition, height: int) -> Definition:
@@ -149,28 +151,46 @@ def _with_mean_sizes(change: sp.Expr, definition: Definition, point: Point) -> s
 
 
 def _require_return(definition: Definition, height: int, point: Point) -> None:
-    """A truncation cannot see a chain that runs away only from far above it."""
+    """A truncation cannot see a chain that runs away only from far above it, or before it has settled."""
     solved = Stationary(truncated(definition, height), tuple(point), None).solved_at(point)
     far, unbounded = _FAR + 4 * _highest_threshold(definition, sp.S.One), definition.unbounded
     for group in dict.fromkeys([*((x,) for x in unbounded), tuple(unbounded)]):
         tops = [
             (i, v.low + height) for i, v in enumerate(definition.variables) if v.symbol in group
         ]
-        edge = [
-            (arb(w).mid(), x)
-            for x, w in zip(solved.space.states, solved.weights, strict=True)
-            if all(x[i] == top for i, top in tops)
-        ]
-        drifts = None
-        with suppress(Undefined):
-            if edge:
-                drifts = drift_far_out(
-                    definition, dict.fromkeys(group, far), max(edge)[1], 4 * height, point
+
+        def drifts_from(state: State, group: tuple[sp.Symbol, ...] = group) -> list[Number]:
+            with suppress(Undefined):
+                return (
+                    drift_far_out(definition, dict.fromkeys(group, far), state, 4 * height, point)
+                    or []
                 )
-        if drifts and not any(drift < 0 for drift in drifts):
+            return []
+
+        weighed = zip(solved.space.states, solved.weights, strict=True)
+        edge = [(arb(w).mid(), x) for x, w in weighed if all(x[i] == top for i, top in tops)]
+        early = sorted(x for x in solved.space.transient if all(x[i] == top for i, top in tops))
+        lasting = drifts_from(max(edge)[1]) if edge else []
+        # Before it has settled the level need only come down, which it does with no drift too.
+        passing = (drifts_from(state) for state in early[:_EARLY_STATES_TRIED])
+        if (lasting and not any(drift < 0 for drift in lasting)) or any(
+            own and all(drift > 0 for drift in own) for own in passing
+        ):
             raise Undefined(
                 f"the chain is unstable: it does not come back from high values of {' and '.join(map(str, group))}"
             )
+
+
+def require_return(definition: Definition) -> None:
+    """The same test, for a chain with no parameters."""
+    height = _FIRST_HEIGHT + _highest_threshold(definition, sp.S.One)
+    try:
+        if height ** len(definition.unbounded) <= _STATES_COMPARED:
+            settled(partial(_require_return, definition, height, {}))
+    except Undefined as error:
+        raise Unstable(str(error)) from None
+    except NumericError:
+        pass
 
 
 @memo(32)

@@ -104,6 +104,13 @@ class Definition:
         )
 
     @property
+    def thresholds(self) -> list[sp.Symbol]:
+        """The parameters with which a rate compares an unbounded variable."""
+        rates = sp.Tuple(*(move.rate for move in self.transitions))
+        tests = rates.atoms(sp.core.relational.Relational, sp.Min, sp.Max, sp.Abs)
+        return self._others(*(test for test in tests if test.has(*self.unbounded)))
+
+    @property
     def parameters(self) -> list[sp.Symbol]:
         """With the handles of its laws."""
         rates = (move.rate for move in self.transitions)
