@@ -17,6 +17,14 @@ class OutOfReach(NumericError):
     """The value may exist, but not within the limits on work and precision."""
 
 
+class NearZero(Imprecise):
+    """The ball of the value itself holds 0."""
+
+
+class MayBeZero(OutOfReach):
+    """It does so at the highest precision."""
+
+
 class FewerDigits(OutOfReach):
     """More precision no longer helps, and only ``reachable`` digits are certain."""
 

@@ -13,6 +13,8 @@ class DeriveError(Exception):
     """The base of every error that queuederive raises on purpose."""
 
     _reason = ""
+    # The message without the outermost place.
+    inside = ""
 
     @property
     def reason(self) -> str:
@@ -30,6 +32,10 @@ class DomainError(InputError):
 
 class Unstable(DomainError):
     """The chain has been shown to have no steady state at these values."""
+
+
+class SeveralClasses(DomainError):
+    """The chain may end in one of several closed classes, so its steady state depends on chance."""
 
 
 class Infinite(DomainError):
@@ -84,5 +90,5 @@ def located(place: str) -> Iterator[None]:
 def prefixed(error: Error, place: str) -> Error:
     """The same error, with a place before its message."""
     placed = type(error)(f"{place}: {error}")
-    vars(placed).update(vars(error), _reason=error.reason)
+    vars(placed).update(vars(error), _reason=error.reason, inside=str(error))
     return placed

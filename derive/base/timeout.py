@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from derive.base.errors import EvaluationError
+from numeric.certain.turn import TURN
 
 Result = TypeVar("Result")
 
@@ -40,7 +41,11 @@ class _Watch:
         while not self.is_over:
             time.sleep(_LOOK_SECONDS)
             with self.lock:
-                passed = [limit for limit in self.limits if limit.deadline <= time.monotonic()]
+                passed = [
+                    limit
+                    for limit in self.limits
+                    if limit.deadline <= TURN.own_time(self._worker.value)
+                ]
                 if passed:
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(
                         self._worker, ctypes.py_object(passed[0].time_up)
@@ -66,6 +71,11 @@ class _QuietOnTimeUp:
 _watches = threading.local()
 
 
+def now() -> float:
+    """The clock of every time limit. Waiting for another thread's calculation does not count."""
+    return TURN.own_time(threading.get_ident())
+
+
 def uncounted(what: str, work: Callable[[], Result]) -> Result:
     """For a call into SymPy whose work cannot be counted. If that never ends, the user is told, and no other
     answer takes its place."""
@@ -89,7 +99,7 @@ def within(seconds: float, work: Callable[[], Result]) -> Result:
         watch = _watches.current = _Watch()
         threading.Thread(target=watch.run, daemon=True).start()
     limit, depth = (
-        _Limit(time.monotonic() + seconds, type("TimeUp", (_TimeUp,), {})),
+        _Limit(now() + seconds, type("TimeUp", (_TimeUp,), {})),
         len(watch.limits),
     )
     try:

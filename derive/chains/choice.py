@@ -93,7 +93,7 @@ class Choice:
         if found.no_value:
             return found
         at_start = dict(zip(found.symbol.args, self._starts, strict=False))
-        if found.no_formula and isinstance(substitute(found.body, at_start), ChainValue):
+        if substitute(found.expanded, at_start).has(ChainValue):
             return with_plain_route(found, reference, method.formula_domain)
         return gated(found, reference, method.formula_domain)
 

@@ -1,6 +1,7 @@
 """A chain with the user's own states and transitions, as a model file states it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,17 +9,18 @@ from typing import Any
 import sympy as sp
 
 from derive.algebra.expressions import substitute, unknowns_in
-from derive.base.errors import DomainError, InputError, Unstable
+from derive.base.errors import DomainError, InputError, SeveralClasses, Unstable
 from derive.chains.choice import Choice
 from derive.chains.model_file import FURTHER_PARTS
 from derive.chains.own import with_own
-from derive.chains.reading import Parts, read_chain
+from derive.chains.reading import Parts, ReadChain, read_chain
 from derive.domains.domain import Domain
 from derive.domains.given import Given
 from derive.domains.parameters import Condition, Parameter, Value, measure
 from derive.equality.comparison import is_empty
 from derive.formulas.binding import bind
-from derive.formulas.instance import Blueprint, steady_state_is_optional
+from derive.formulas.instance import Blueprint, Instance, steady_state_is_optional
+from derive.formulas.lookup import as_quantity
 from derive.formulas.model import Model
 from derive.formulas.quantity import Measure, Quantity
 from derive.methods.definitions import defined
@@ -26,7 +28,9 @@ from derive.methods.general import Unsolved
 from derive.methods.method import Method, Structure, objection_from
 from derive.methods.times.transient import at_time
 from derive.notation.printer import Written
+from derive.notation.reader import read_expression
 from derive.process.definition import Definition
+from derive.process.domain import rate_conditions
 from numeric.doubles.bridge import is_vectorizable, without_bounds
 from numeric.simulation import engine
 
@@ -61,20 +65,12 @@ class MarkovChain(Model):
         further = {key: values.pop(key) for key in keys} if further is None else further
         self._parts = (state, transitions, parameters, measures, start, name, further)
         self.name = name
-        self._read = read = read_chain(
-            Parts(state, transitions, parameters, measures or {}, start or {}, **further)
+        self._written = Parts(
+            state, transitions, parameters, measures or {}, start or {}, **further
         )
-        tried = max(2, round(_STATES_TRIED_IN_CLAIMS ** (1 / len(read.definition.variables))))
-        self._parameters = (
-            *(Parameter(x, largest_tried=tried) for x in read.parameters),
-            *(parameter for law in read.definition.laws for parameter in law.parameters),
-        )
-        self._conditions = _assumptions(self._parameters, read.assumed)
-        self._named = read.definition.constants | read.named
-        names = frozenset(
-            {*(x.name for x in self._parameters), *read.means, *read.derived, *self._named}
-        )
-        self._structure = Structure(read.definition, read.means, names)
+        self._readings = {
+            (frozenset[str](), frozenset[str]()): _Chain(name, read_chain(self._written))
+        }
         self._start(values)
         self.method = self._instance.blueprint.method
 
@@ -82,35 +78,82 @@ class MarkovChain(Model):
         return partial(MarkovChain, *self._parts, **self._instance.values), ()
 
     def _blueprint(self, values: Mapping[str, Value]) -> Blueprint:
-        unspecified = (law for law in self._read.definition.laws if law.name not in values)
-        conditions = (*self._conditions, *(x for law in unspecified for x in law.conditions))
-        choice = Choice(self._structure, bind(Domain(self._parameters, conditions), values))
+        """A parameter of 0, or a threshold that is a fraction, calls for another reading of the same parts."""
+        usual = next(iter(self._readings.values())).read
+        numbers = {x.name: _number(values.get(x.name)) for x in usual.parameters}
+        zeros = frozenset(name for name, x in numbers.items() if x == 0)
+        fractions = frozenset(
+            x
+            for x in usual.loosely_whole
+            if numbers[x].is_integer is False or numbers[x].is_negative
+        )
+        if (zeros, fractions) not in self._readings:
+            read = read_chain(self._written, zeros, fractions)
+            self._readings[zeros, fractions] = _Chain(self.name, read)
+        return self._readings[zeros, fractions].blueprint(
+            values, partial(Instance, self._blueprint, values)
+        )
+
+
+def _number(value: Value) -> sp.Expr:
+    """NaN for what is no number. Whatever is wrong with it is reported when it is bound."""
+    with suppress(InputError):
+        return sp.nan if value is None else read_expression(value, {})
+    return sp.nan
+
+
+class _Chain:
+    """One reading of a chain, which gives a blueprint for any values."""
+
+    def __init__(self, name: str, read: ReadChain) -> None:
+        self._name, self.read, definition = name, read, read.definition
+        tried = max(2, round(_STATES_TRIED_IN_CLAIMS ** (1 / len(definition.variables))))
+        self._parameters = (
+            *(Parameter(x, largest_tried=tried) for x in read.parameters),
+            *(parameter for law in definition.laws for parameter in law.parameters),
+        )
+        self._assumed = _assumptions(self._parameters, read.assumed)
+        self._named = definition.constants | read.named
+        names = {*(x.name for x in self._parameters), *read.means, *read.derived, *self._named}
+        self._structure = Structure(definition, read.means, frozenset(names))
+
+    def _conditions(self, values: Mapping[str, Value]) -> tuple[Condition, ...]:
+        """Those of the definition itself, which every method starts from."""
+        definition = self.read.definition
+        unspecified = (law for law in definition.laws if law.name not in values)
+        conditions = (*self._assumed, *(x for law in unspecified for x in law.conditions))
+        given = bind(Domain(self._parameters, conditions), values).numbers
+        shape = {x: given[x] for x in (*definition.shaping, *definition.thresholds) if x in given}
+        return (*conditions, *rate_conditions(definition.at(shape)))
+
+    def blueprint(self, values: Mapping[str, Value], instance: Callable[[], Instance]) -> Blueprint:
+        read, conditions = self.read, self._conditions(values)
+        domain = bind(Domain(self._parameters, conditions), values)
+        choice = Choice(self._structure, domain)
         passages = [
             x
-            for passage in self._read.passages
+            for passage in read.passages
             for x in replace(passage, average=self._average_in).measures
         ]
+        # With several closed classes there is no one steady state, but the law at a time is still wanted.
+        may_lack_a_steady_state = bool(passages)
         try:
             method = choice.method()
             self._require_stable(method, values)
         except InputError as failure:
-            if not (passages or steady_state_is_optional()):
+            may_lack_a_steady_state |= isinstance(failure, SeveralClasses)
+            if not (may_lack_a_steady_state or steady_state_is_optional()):
                 raise
-            method = Unsolved(
-                self._structure, bind(Domain(self._parameters, conditions), values), failure
-            )
-        own = [_mean(choice, name, of) for name, of in self._read.means.items()]
-        own += [
-            defined(measure(name), f"measure called {name}", body, shorten=body.has(Written))
-            for name, body in self._read.derived.items()
-        ]
+            method = Unsolved(self._structure, domain, failure)
+        own = [_mean(choice, name, of) for name, of in read.means.items()]
+        own += [self._derived(name, instance) for name in read.derived]
         standard = (
             replace(choice.standard(entry), by_default=entry.by_default and not (own or passages))
             for entry in method.measures
             if entry.name not in self._structure.names
         )
         return Blueprint(
-            self.name,
+            self._name,
             method.name,
             self._parameters,
             conditions,
@@ -120,14 +163,23 @@ class MarkovChain(Model):
             method.diagram,
             method_was_chosen=True,
             is_shaped_by_values=method.is_shaped_by_values,
-            state=self._read.definition.symbols,
+            state=read.definition.symbols,
             average=lambda _, symbol, of, more: choice.mean(symbol, "stationary mean", of, more),
             checked_sum=choice.checked_sum,
-            chain=self._read.definition,
+            chain=read.definition,
             named=self._named,
-            at_time=partial(at_time, self._read.definition),
-            may_lack_a_steady_state=bool(passages),
+            at_time=partial(at_time, read.definition),
+            may_lack_a_steady_state=may_lack_a_steady_state,
+            loosely_whole=read.loosely_whole,
         )
+
+    def _derived(self, name: str, instance: Callable[[], Instance]) -> Measure:
+        symbol, meaning, body = measure(name), f"measure called {name}", self.read.derived[name]
+        if name in self.read.binding:
+            return Measure(
+                symbol, meaning, lambda *_: as_quantity(instance(), self.read.binding[name], symbol)
+            )
+        return defined(symbol, meaning, body, shorten=body.has(Written))
 
     def _average_in(
         self, chain: Definition, domain: Domain, symbol: sp.Symbol, of: sp.Expr
@@ -147,24 +199,26 @@ class MarkovChain(Model):
             whole = {
                 p.name: values[p.name]
                 for p in self._parameters
-                if not p.is_function and p.unknown.is_integer and p.name in values
+                if not p.is_function
+                and p.name in values
+                and (p.unknown.is_integer or not p.unknown.is_positive)
             }
-            general = (
-                Choice(self._structure, bind(Domain(self._parameters), whole))
-                .method()
-                .solution.domain
+            general = Choice(self._structure, bind(Domain(self._parameters), whole)).method()
+            stability = tuple(
+                x for x in general.solution.domain.conditions if x.failure is Unstable
             )
-            stability = tuple(x for x in general.conditions if x.failure is Unstable)
             bind(Domain(self._parameters, stability), values)
 
     def _rules_by(self, method: Method, given: Given) -> engine.Rules:
         rules = method.rules(given)
         statistics = dict(rules.statistics)
         written: dict[sp.Symbol, sp.Expr] = {}
-        for name, body in self._read.derived.items():
+        for name, body in self.read.derived.items():
+            # A run at one value of a parameter says nothing of the others.
+            body = sp.nan if name in self.read.binding else body
             whole = written[measure(name)] = given.domain.specialised(substitute(body, written))
             used = sorted(whole.free_symbols, key=str)
-            if is_vectorizable(whole):
+            if is_vectorizable(whole) and not whole.has(sp.nan):
                 function = without_bounds(whole, used)
                 parts = [statistics[symbol.name] for symbol in used]
                 statistics[name] = partial(engine.combined, function, parts)

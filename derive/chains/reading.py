@@ -15,9 +15,11 @@ from derive.domains.parameters import Value
 from derive.formulas.averages import averaging, mean_symbol
 from derive.laws.unspecified import Size, Time, Unspecified
 from derive.methods.times.passages import Passage
+from derive.notation.bound_variables import BOUND_VARIABLES, BoundVariables
 from derive.notation.names import canonical
 from derive.notation.reader import read_any, read_condition, read_expression
 from derive.process.definition import Batch, Definition, Transition, Variable
+from derive.process.domain import compared_with_the_state, sizes
 
 MOST_VARIABLES, MOST_TRANSITIONS, MOST_NAMES = 30, 1_000, 500
 _SIZES_AT_FIRST = 5
@@ -52,6 +54,10 @@ class ReadChain:
     named: dict[str, sp.Basic]
     assumed: list[sp.Basic]
     passages: list[Passage]
+    # The text of each measure that binds a parameter, which only the model's own names can read.
+    binding: dict[str, Value]
+    # The whole parameters that may be given as fractions all the same.
+    loosely_whole: frozenset[str] = frozenset()
 
 
 def _table(value: Any, what: str) -> Mapping[str, Any]:
@@ -99,7 +105,10 @@ def _labels(parts: Parts, parameters: list[str]) -> dict[str, list[str]]:
     }
 
 
-def read_chain(parts: Parts) -> ReadChain:
+def read_chain(
+    parts: Parts, zeros: frozenset[str] = frozenset(), fractions: frozenset[str] = frozenset()
+) -> ReadChain:
+    """The parameters in ``zeros`` have the value 0, and those in ``fractions`` one that is not whole."""
     state, transitions, parameters = parts.state, parts.transitions, parts.parameters
     if str(parts.time).lower() not in _TIMES:
         raise unknown("time", str(parts.time), _TIMES)
@@ -126,40 +135,44 @@ def read_chain(parts: Parts) -> ReadChain:
             + ", as P is the probability of a state" * (twice == "P")
         )
 
-    def attempt(whole: set[str], signed: set[str]) -> ReadChain:
+    def attempt(whole: set[str], signed: set[str], zeros: frozenset[str]) -> ReadChain:
         counts = kinds.size if len(variables) == 1 else kinds.whole
         symbols = {name: (counts if name in whole else kinds.positive)(name) for name in declared}
+        symbols |= {
+            x: kinds.whole(x) if x in whole else sp.Symbol(x, nonnegative=True) for x in zeros
+        }
         own = {
             name: sp.Symbol(name, integer=True) if name in signed else kinds.whole(name)
             for name in variables
         }
-        return _Reading(parts, symbols, own, labels, laws).chain()
+        return _Reading(parts, symbols, own, labels, laws, zeros).chain()
 
-    first = attempt(set(), set(variables))
+    first = attempt(set(), set(variables), frozenset())
     signed = {v.symbol.name for v in first.definition.variables if not v.low.is_nonnegative}
-    return attempt(_counts(first), signed)
+    whole, loosely = _whole_parameters(first)
+    return replace(
+        attempt(whole | (loosely - fractions), signed, zeros), loosely_whole=frozenset(loosely)
+    )
 
 
-def _counts(chain: ReadChain) -> set[str]:
-    """The parameters that bound a variable, move one, or are compared with one."""
-    definition, state = chain.definition, set(chain.definition.symbols)
-    parts = [x for v in definition.variables for x in (v.low, v.high, v.start)]
-    parts += [
-        x for move in definition.transitions for x in move.to if not x.has(sp.floor, sp.Piecewise)
-    ]
-    parts += [v.start for passage in chain.passages for v in passage.definition.variables]
-    others = sp.Tuple(
+def _whole_parameters(chain: ReadChain) -> tuple[set[str], set[str]]:
+    """Those that bound a variable, move one, or are compared with one; and those compared only in a target.
+
+    Format 1 lets the second kind be a fraction in a chain without laws.
+    """
+    definition = chain.definition
+    starts = (v.start for passage in chain.passages for v in passage.definition.variables)
+    tests = [
         *(x for move in definition.transitions for x in (move.when, move.rate)),
         *chain.means.values(),
         *(x for passage in chain.passages for x in (passage.until, passage.cost)),
-        # Without laws, a parameter that is compared only in a target has been released as a real.
-        *(x for move in definition.transitions for x in move.to if definition.laws),
-    )
-    for node in others.atoms(sp.core.relational.Relational, sp.Min, sp.Max):
-        terms = [term.as_coeff_Mul() for side in node.args for term in sp.Add.make_args(side)]
-        if node.free_symbols & state and all(c.is_Integer and rest.is_Atom for c, rest in terms):
-            parts.append(node)
-    return {symbol.name for symbol in sp.Tuple(*parts).free_symbols - state}
+    ]
+    whole = sizes(definition, starts) | compared_with_the_state(definition, tests)
+    targets = (x for move in definition.transitions for x in move.to)
+    loosely = compared_with_the_state(definition, targets) - whole
+    if definition.laws:
+        whole, loosely = whole | loosely, set()
+    return {x.name for x in whole}, {x.name for x in loosely}
 
 
 class _Reading:
@@ -170,7 +183,9 @@ class _Reading:
         variables: dict[str, sp.Symbol],
         labels: dict[str, list[str]],
         laws: list[Unspecified],
+        zeros: frozenset[str],
     ) -> None:
+        self._zeros = {parameters[name]: sp.S.Zero for name in zeros}
         self._clocks = {x.name: x for x in laws if isinstance(x, Time)}
         self._batches = [x for x in laws if isinstance(x, Size)]
         self._parts, self._parameters, self._variables = parts, parameters, variables
@@ -181,6 +196,7 @@ class _Reading:
             x: {self._codes[label]: label for label in own} for x, own in labels.items()
         }
         self._names: dict[str, Any] = parameters | variables | self._codes | facet_names(laws)
+        self._bound = self._names[BOUND_VARIABLES] = BoundVariables(list(parameters.values()))
         self._named: dict[str, sp.Basic] = {}
         for name, source in parts.let.items():
             with located(f"[let] {name}"):
@@ -191,7 +207,11 @@ class _Reading:
     @property
     def _constants(self) -> dict[str, Any]:
         state = self._variables.values()
-        return {name: x for name, x in self._names.items() if callable(x) or not x.has(*state)}
+        return {
+            name: x
+            for name, x in self._names.items()
+            if not (isinstance(x, sp.Basic) and x.has(*state))
+        }
 
     def _require_label(self, name: str, value: sp.Expr) -> None:
         own = self._labels.get(name, {})
@@ -289,7 +309,9 @@ class _Reading:
             left_over = 1 - sp.Add(*(move.effective_rate for move in moves))
             moves.append(Transition(sp.true, left_over, tuple(self._variables.values())))
         batches = tuple(Batch.in_symbols(law, _SIZES_AT_FIRST) for law in self._batches)
-        return Definition(tuple(variables), tuple(moves), self._is_discrete, batches)
+        return Definition(tuple(variables), tuple(moves), self._is_discrete, batches).at(
+            self._zeros
+        )
 
     def _passage(self, name: str, source: Any, definition: Definition) -> Passage:
         entries = {str(key).lower(): value for key, value in _table(source, "a passage").items()}
@@ -309,13 +331,14 @@ class _Reading:
         variables = tuple(
             replace(v, start=firsts.get(v.symbol.name, v.start)) for v in definition.variables
         )
-        return Passage(name, replace(definition, variables=variables), until, cost)
+        return Passage(name, replace(definition, variables=variables).at(self._zeros), until, cost)
 
     def chain(self) -> ReadChain:
         definition, state = self._definition(), self._variables.values()
         means: dict[str, sp.Expr] = {}
         derived: dict[str, sp.Expr] = {}
         unnamed: dict[sp.Symbol, sp.Expr] = {}
+        binding: dict[str, Value] = {}
 
         def stand_in(of: sp.Expr) -> sp.Symbol:
             unnamed[symbol := mean_symbol(definition.labelled(of))] = of
@@ -328,6 +351,7 @@ class _Reading:
         functions = averaging(stand_in, lambda _: {}, definition.rate_of)
         for spelling, source in self._parts.measures.items():
             earlier = {name: kinds.measure(name) for name in (*means, *derived)}
+            self._bound.has_replaced_a_parameter = False
             with located(f"measure {spelling}"):
                 value = self._checked(read_any(source, functions | self._names | earlier))
                 value = indicator(value) if is_condition(value) else value
@@ -336,8 +360,12 @@ class _Reading:
                 if (uses_others := value.has(*earlier.values(), *unnamed)) and value.has(*state):
                     raise InputError("it may use the state or earlier measures, but not both")
             (derived if uses_others else means)[measure_name(spelling)] = value
+            if uses_others and self._bound.has_replaced_a_parameter:
+                binding[measure_name(spelling)] = source
         means |= {x.name: of for x, of in unnamed.items() if sp.Tuple(*derived.values()).has(x)}
         with located("assume"):
             assumed = [read_condition(x, self._constants) for x in _listed(self._parts.assume)]
         parameters = list(self._parameters.values())
-        return ReadChain(definition, parameters, means, derived, self._named, assumed, passages)
+        return ReadChain(
+            definition, parameters, means, derived, self._named, assumed, passages, binding
+        )

@@ -3,13 +3,13 @@
 Expression 0 is the measure itself.
 """
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
 from derive.algebra.obligations import Ledger
+from derive.base.timeout import now
 from derive.domains.domain import Domain
 from derive.equality.comparison import Comparison, Effort, compare
 
@@ -35,7 +35,7 @@ def compare_chain(
     chain: Sequence[Term], domain: Domain, seconds: float, effort: Effort = "extremes"
 ) -> Comparison:
     """The time is for the whole chain. A link may use half of what is left, and the last all of it."""
-    deadline, links = time.monotonic() + seconds, len(chain) - 1
+    deadline, links = now() + seconds, len(chain) - 1
 
     def judged(link: int, allowed: float) -> Comparison:
         left, right = chain[link : link + 2]
@@ -54,7 +54,7 @@ def compare_chain(
         return judged(0, seconds)
     weakest = Comparison("proved", "every link reduces to zero symbolically")
     for link in range(links):
-        result = judged(link, max(deadline - time.monotonic(), 0) / min(links - link, 2))
+        result = judged(link, max(deadline - now(), 0) / min(links - link, 2))
         outcome = "fails" if result.outcome == "refuted" else f"is only {result.outcome}"
         reason = f"link {link}, {chain[link].text} {chain[link + 1].sign} {chain[link + 1].text}, {outcome}: {result.reason}"
         if result.outcome == "refuted":

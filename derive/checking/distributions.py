@@ -1,6 +1,5 @@
 """A claim about all of a chain's probabilities, which may be proved by substitution."""
 
-import time
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -10,7 +9,7 @@ import sympy as sp
 from derive.algebra.expressions import Computed, substitute
 from derive.algebra.obligations import Ledger
 from derive.base.errors import InputError
-from derive.base.timeout import within
+from derive.base.timeout import now, within
 from derive.checking.chain import Term, compare_chain
 from derive.domains.domain import Domain
 from derive.equality.comparison import Comparison, compare
@@ -39,22 +38,21 @@ def compare_law(
     result: Result, terms: Sequence[Term], domain: Domain, is_whole: bool, seconds: float
 ) -> Comparison:
     """Unless it is about the ``whole`` law, a failing equation may lie outside the claim."""
-    deadline, direct = time.monotonic() + seconds, None
+    deadline, direct = now() + seconds, None
     if (
         not result.quantity.no_formula
         and (direct := compare_chain(terms, domain, seconds / 2)).outcome == "proved"
     ):
         return direct
-    found = _by_substitution(result, terms[1], domain, (deadline - time.monotonic()) * 0.6)
+    found = _by_substitution(result, terms[1], domain, (deadline - now()) * 0.6)
     if found is not None and found.outcome == "proved" and not (direct and direct.counterexample):
         return found
     failure = found if found is not None and found.outcome == "refuted" and is_whole else None
     if direct is None and (failure is None or result.is_certain):
-        direct = compare_chain(terms, domain, deadline - time.monotonic())
+        direct = compare_chain(terms, domain, deadline - now())
     if failure is not None and direct is not None and direct.outcome == "refuted":
-        return replace(
-            direct, reason=failure.reason + f": {failure.equation}" * (failure.equation != TOTAL)
-        )
+        reason = failure.reason + f": {failure.equation}" * (failure.equation != TOTAL)
+        return replace(direct, reason=reason, is_about_balance=failure.is_about_balance)
     return failure or direct or Comparison("undecided", "no time was left")
 
 
@@ -85,7 +83,7 @@ def compare_transient(
     law: TimedLaw, terms: Sequence[Term], domain: Domain, seconds: float
 ) -> Comparison:
     """Numbers refute it; the forward equations prove it, if it is claimed for every state and time."""
-    deadline, ledger, state = time.monotonic() + seconds, Ledger(), law.state
+    deadline, ledger, state = now() + seconds, Ledger(), law.state
     ledger.include(terms[1].ledger, state)
 
     def is_proved() -> bool:
@@ -101,4 +99,4 @@ def compare_transient(
     with suppress(InputError, TimeoutError):
         if not {*state, law.time} & domain.values.keys() and within(seconds / 2, is_proved):
             return Comparison("proved", "it meets every forward equation and the initial condition")
-    return compare_chain(terms, domain, deadline - time.monotonic())
+    return compare_chain(terms, domain, deadline - now())

@@ -1,7 +1,6 @@
 """Judges the claims of a claims file, and traces an error to the earlier claim that it comes from."""
 
 import os
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -57,7 +56,7 @@ class Document:
             except DeriveError as error:
                 if not keep_going:
                     raise
-                self._unread[place] = re.sub(r"^claim ('[^']*'|\d+): ", "", str(error))
+                self._unread[place] = error.inside or str(error)
 
     def _expanded(self, text: Any) -> Any:
         """With the manuscript's macros written out."""

@@ -3,7 +3,7 @@
 import re
 from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from derive.algebra.obligations import Ledger
 from derive.base.errors import InputError, located, quoted, unknown
 from derive.base.limits import DEEPEST_NESTING
 from derive.formulas.scope import with_arity
+from derive.notation.bound_variables import BOUND_VARIABLES, BoundVariables
 from derive.notation.latex_input.claims import from_latex
 from derive.notation.latex_input.names import base
 from derive.notation.latex_input.phrases import Phrase
@@ -78,6 +79,7 @@ class Notation(Mapping[str, Any]):
     ) -> None:
         self._base, self._definitions = base, definitions
         self._ledger = Ledger() if ledger is None else ledger
+        self._bound: BoundVariables = base.get(BOUND_VARIABLES) or BoundVariables()
         self._reading: list[int] = []
         self._values: dict[tuple[Any, ...], tuple[sp.Expr, Ledger]] = {}
         self.used: set[str] = set()
@@ -115,16 +117,31 @@ class Notation(Mapping[str, Any]):
             if wrong := changes.keys() - symbols.keys():
                 raise unknown("parameter", min(wrong), symbols)
             self.used.add(entry.name)
-            if (place, *arguments) not in self._values:
+            key = (place, tuple(self._bound.spans), *arguments)
+            if key not in self._values:
                 with self._ledger.apart() as own:
-                    self._values[place, *arguments] = self._read(place, arguments), own
-            expr, owed = self._values[place, *arguments]
+                    self._values[key] = self._read(place, arguments), own
+            expr, owed = self._values[key]
             moved = {symbols[name]: x for name, x in changes.items()}
             self._ledger.include(owed, moved)
             return substitute(expr, moved)
 
         vars(value)["phrase"] = entry.phrase
+        vars(value)["stands_for"] = lambda: None if entry.arguments else self._quietly(place)
         return with_arity(value, len(entry.arguments))
+
+    def _bound_names(self, place: int) -> dict[str, sp.Expr]:
+        """Before the author defines a name afresh, it is the model's, and no variable of the author's."""
+        variables = (span.variable for span in self._bound.spans)
+        return {
+            x.name: x for x in variables if all(i < place for i in self._places.get(x.name, ()))
+        }
+
+    def _quietly(self, place: int) -> sp.Expr | None:
+        """What a name stands for, without counting as a use of it."""
+        with suppress(InputError), self._ledger.apart():
+            return self._read(place, ())
+        return None
 
     def _read(self, place: int, arguments: Sequence[sp.Expr]) -> sp.Expr:
         entry = self._definitions[place]
@@ -135,7 +152,8 @@ class Notation(Mapping[str, Any]):
         self._reading.append(place)
         try:
             with located(f"in {entry.name}") if len(self._reading) == 1 else nullcontext():
-                names = ChainMap(dict(zip(entry.arguments, arguments, strict=True)), self)  # type: ignore[arg-type]
+                own = self._bound_names(place) | dict(zip(entry.arguments, arguments, strict=True))
+                names = ChainMap(own, self)  # type: ignore[arg-type]
                 source = (
                     from_latex(entry.source, names)[-1] if is_latex(entry.source) else entry.source
                 )
@@ -155,7 +173,7 @@ def as_written(texts: Sequence[str], names: Mapping[str, Any]) -> list[sp.Expr]:
     def invent(name: str, called: bool) -> Any:
         return None if called else sp.Symbol(name, integer=True)
 
-    known = {name: bare(name, names[name]) for name in names}
+    known = {name: bare(name, names[name]) for name in names if name != BOUND_VARIABLES}
     try:
         return [read_any(text, known, invent) for text in texts]
     except (InputError, ValueError, TypeError):

@@ -1,6 +1,5 @@
 """Finds the natural parts of its domain on which a refuted claim can be proved after all."""
 
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import combinations, count
@@ -12,6 +11,7 @@ from derive.algebra.inequalities import projected
 from derive.algebra.obligations import negation
 from derive.algebra.tidy import factored
 from derive.base.errors import DeriveError
+from derive.base.timeout import now
 from derive.checking.chain import Term, compare_chain
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, n
@@ -30,10 +30,10 @@ def parts_that_hold(
     chain: Sequence[Term], instance: Instance, domain: Domain, seconds: float
 ) -> tuple[str, ...]:
     """None is given that lies within another."""
-    deadline = time.monotonic() + seconds
+    deadline = now() + seconds
     found: dict[str, tuple[sp.Basic, Domain]] = {}
     for text, condition, part in _parts(chain, instance, domain):
-        if len(found) == _MOST_PARTS or (left := deadline - time.monotonic()) <= 0:
+        if len(found) == _MOST_PARTS or (left := deadline - now()) <= 0:
             break
         is_new = not any(part.implies(earlier) for earlier, _ in found.values())
         is_new &= (

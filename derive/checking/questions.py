@@ -15,6 +15,7 @@ from derive.base.errors import DomainError, InputError, located
 from derive.base.timeout import within
 from derive.checking.authors import AuthorsNames
 from derive.checking.chain import Term, compare_chain
+from derive.checking.confirmation import confirmed
 from derive.checking.distributions import compare_law, compare_transient, is_about_the_law
 from derive.checking.notation import Definition, Notation, definition
 from derive.checking.parts import parts_that_hold
@@ -83,7 +84,11 @@ class Question:
 
     def _own_verdict(self, seconds: float, with_repair: bool) -> Verdict:
         found = self.judge(seconds)
-        context = replace(self.context, equation=found.equation)
+        if found.counterexample is not None and self.domain.free and self.chain:
+            found = confirmed(found, self.result, self.chain[0].expr, seconds)
+        context = replace(
+            self.context, equation=found.equation, is_about_balance=found.is_about_balance
+        )
         if self._rests_on_truncation(found):
             outcome = "supported" if found.outcome == "proved" else found.outcome
             found = replace(found, outcome=outcome, reason=f"{found.reason}; {NOT_CERTAIN}")
@@ -101,6 +106,7 @@ class Question:
             formula=Formula(self.result),
             counterexample=found.counterexample,
             conditions=tuple(map(str, simplest_conditions(self.domain))),
+            assumed=tuple(self.domain.taken_on_trust),
             points=found.points,
             read_as=self.chain[1].text + later if self.chain else self.written,
             link=found.link,
@@ -200,7 +206,7 @@ def _left_side(
 def _statement_question(
     result: Result, statement: Claimed, when: Value, definitions: Sequence[Definition], chance: str
 ) -> Question:
-    names = Names(result.instance, result.domain)
+    names = Names(result.instance, result.domain, takes_no_value=bool(result.quantity.no_value))
     names.rarely_zero.append(result.quantity.margins)
     ledger = Ledger(rarely_zero=names.rarely_zero)
     notation = Notation(names.meanings, definitions, ledger)
@@ -251,6 +257,9 @@ def _statement_question(
     elif len(terms) == 2 and terms[1].relation == "==" and (law := timed_law(result.general)):
         question = replace(question, judge=partial(compare_transient, law, terms, domain))
     if why := result.quantity.no_value:
+        if any(term.relation != "==" for term in terms):
+            undecided = Comparison("undecided", f"its left side has no value: {why}")
+            return replace(question, judge=lambda seconds: undecided)
         return replace(question, judge=partial(compare_with_no_value, terms[-1].expr, why, domain))
     return replace(question, reread=partial(_read, notation=notation, ledger=ledger))
 

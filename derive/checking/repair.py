@@ -1,7 +1,6 @@
 """Looks for one small edit that makes a refuted formula provable."""
 
 import re
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,7 +12,7 @@ from flint import arb
 
 from derive.algebra.obligations import Ledger
 from derive.base.errors import DeriveError
-from derive.base.timeout import within
+from derive.base.timeout import now, within
 from derive.checking.authors import AuthorsNames
 from derive.checking.chain import Term, compare_chain
 from derive.domains.domain import Domain
@@ -34,7 +33,7 @@ def repaired(
     seconds: float,
 ) -> str:
     """The right side of ``link`` after the first edit that is proved; empty if none is found in time."""
-    (left, right), deadline = link, time.monotonic() + seconds
+    (left, right), deadline = link, now() + seconds
     if right.relation != "==" or names is None:
         return ""
     points = list(islice(admissible_points(domain, left.expr), _POINTS))
@@ -45,7 +44,7 @@ def repaired(
         return replace(right, expr=expr, text=text, ledger=ledger) if fits else None
 
     for text in dict.fromkeys(_edits(right.text, names.factors)):
-        if (time_left := deadline - time.monotonic()) <= 0:
+        if (time_left := deadline - now()) <= 0:
             break
         with suppress(DeriveError, NumericError, TimeoutError):
             term = within(_SECONDS_AN_EDIT, partial(candidate, text))

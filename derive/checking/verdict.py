@@ -40,6 +40,8 @@ class Context:
     is_certain: bool = True
     # The equation whose two sides the counterexample gives, if not the claim's own.
     equation: str = ""
+    # Whether the reason names a balance equation that the claim breaks.
+    is_about_balance: bool = False
     # Conditions that the claim did not state, but that the measures it uses need.
     narrowed_to: tuple[str, ...] = ()
     parts_that_hold: Callable[[], tuple[str, ...]] = tuple
@@ -53,7 +55,8 @@ class Verdict:
     ``claimed`` is the claim as written, ``read_as`` the same in the plain syntax, ``link`` the
     first link of a chain that is not proved, and ``formula`` the derived Formula that it was judged
     against, if it was read. ``place`` is its file and line. ``conditions`` are what the verdict
-    assumes; ``points`` are where a supported claim was tried; ``builds_on`` are the labels of the
+    assumes, and ``assumed`` the hypotheses that it takes on trust, in words;
+    ``points`` are where a supported claim was tried; ``builds_on`` are the labels of the
     refuted claims that this one rests on, and ``inherits`` the same if they alone make it wrong.
     """
 
@@ -68,6 +71,7 @@ class Verdict:
     place: str = ""
     counterexample: Counterexample | None = None
     conditions: tuple[str, ...] = ()
+    assumed: tuple[str, ...] = ()
     points: tuple[dict[str, str], ...] = field(default=(), repr=False)
     inherits: tuple[str, ...] = ()
     builds_on: tuple[str, ...] = ()
@@ -204,6 +208,10 @@ class Account:
         return f"{where} claim {claim}, but the true value is {found.derived}."
 
     @property
+    def assumptions(self) -> list[str]:
+        return [f"It is assumed that {x}." for x in self.claim.assumed]
+
+    @property
     def findings(self) -> list[str]:
         """Sentences that say why the verdict is what it is, and then the claim's own note."""
         return [*self.reasons(), *[self.claim.note] * bool(self.claim.note)]
@@ -227,7 +235,7 @@ class Account:
                 else reason
             )
             sentences = [*filter(None, [which]), self._evidence(found)]
-            says_more = self.result.quantity.no_value or "balance equation" in reason
+            says_more = self.result.quantity.no_value or self.context.is_about_balance
             sentences += [reason] * bool(says_more)
             sentences += [f"{NOT_CERTAIN.capitalize()}."] * (not (says_more or self.claim.certain))
         if parts := self.claim.holds_for:
@@ -238,6 +246,7 @@ class Account:
             sentences.append(
                 f"The claim has a meaning only where {' and '.join(self.context.narrowed_to)}."
             )
+        sentences += self.assumptions
         if self.claim.inherits:
             sentences.append(f"It only inherits the error of {' and '.join(self.claim.inherits)}.")
         elif self.claim.builds_on:

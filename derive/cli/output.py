@@ -10,6 +10,7 @@ from pathlib import Path
 
 from derive.base.errors import InputError, unknown
 from derive.base.interruption import interruptible
+from derive.base.notes import tell
 from derive.cli.progress import quiet
 
 REFUTED, BAD_INPUT, UNDECIDED, FAILED = 1, 2, 3, 4
@@ -76,15 +77,8 @@ class Destination:
             suffix = self.path.suffix.lower()
             if suffix == ".pdf" and "latex" in formats and "pdf" not in formats:
                 raise InputError("for a PDF, write a .tex file and run pdflatex on it")
-            if suffix in _FOREIGN or implied not in (None, "text", self.format):
-                endings = ", ".join(
-                    x
-                    for x, kind in _BY_SUFFIX.items()
-                    if kind in ([self.format] if wanted in formats else formats)
-                )
-                raise InputError(
-                    f"{self.path} would hold {self.format}, which its name does not say; end it in {endings or f'.{self.format}'}"
-                )
+        is_foreign = self.path is not None and self.path.suffix.lower() in _FOREIGN
+        self.is_misnamed = is_foreign or implied not in (None, "text", self.format)
 
     def require_other_than(self, other: Path | str | None, problem: str) -> None:
         if self.path and other and os.path.realpath(self.path) == os.path.realpath(other):
@@ -108,6 +102,11 @@ class Destination:
     def write(self, report: str | bytes | Iterator[str]) -> None:
         """A long report comes in parts. An image comes as bytes, and always has a path."""
         report = report.rstrip("\n") + "\n" if isinstance(report, str) else report
+        if self.is_misnamed:
+            endings = ", ".join(x for x, kind in _BY_SUFFIX.items() if kind == self.format)
+            tell(
+                f"{self.path} holds {self.format}, which its name does not say; end it in {endings}"
+            )
         parts: Iterable[str | bytes] = [report] if isinstance(report, str | bytes) else report
         try:
             if self.path is None:

@@ -24,6 +24,7 @@ from derive.algebra.facts import Facts, Split
 from derive.algebra.integrals import with_integrals_closed
 from derive.algebra.polynomials import Stuck
 from derive.base.errors import DomainError, Undecided
+from derive.base.notes import tell
 from derive.domains.parameters import Condition, Listed, Parameter, listing, n, shown
 from derive.notation.plain import plain
 from numeric.certain.digits import MOST_BITS, settled
@@ -321,6 +322,12 @@ class Domain:
             passed = False
         if not passed:
             raise self._violation(condition, n=str(current))
+
+
+def tell_what_is_assumed(domains: Iterable[Domain]) -> None:
+    """For a report of numbers alone, which has no place for it."""
+    for hypothesis in (x for domain in domains for x in domain.taken_on_trust):
+        tell(f"it is assumed that {hypothesis}")
 
 
 def _substituted(

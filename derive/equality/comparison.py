@@ -4,7 +4,6 @@ Claims and the steps of derivations are both judged here. The search runs first,
 reported only for what has also survived it.
 """
 
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,7 +17,7 @@ from derive.algebra.obligations import Ledger
 from derive.algebra.polynomials import Stuck
 from derive.base.budget import BudgetSpent, budgeted
 from derive.base.limits import METHOD_BUDGET
-from derive.base.timeout import within
+from derive.base.timeout import now, within
 from derive.domains.domain import Domain
 from derive.equality.points import admissible_points
 from derive.equality.proof import first_doubt, is_proved
@@ -46,6 +45,7 @@ class Comparison:
     link: int | None = None
     # If it is set, the counterexample's two values are the sides of this equation.
     equation: str = ""
+    is_about_balance: bool = False
 
 
 def compare(
@@ -61,11 +61,11 @@ def compare(
 ) -> Comparison:
     """A proof needs an admissible point, a difference of zero, and each of the claim's obligations,
     in ``ledger``, met. See ``Search`` for the last two."""
-    deadline = time.monotonic() + seconds
+    deadline = now() + seconds
 
     def run(share: float, work: Callable[[float], Found]) -> Found | None:
         with suppress(TimeoutError):
-            allowed = share * (deadline - time.monotonic())
+            allowed = share * (deadline - now())
             return within(allowed, partial(work, allowed))
         return None
 

@@ -14,7 +14,7 @@ from derive.algebra.facts import Facts
 from derive.algebra.implicit import Coefficient, written_out
 from derive.algebra.inequalities import projected
 from derive.algebra.integrals import with_integrals_closed
-from derive.algebra.obligations import Obligation
+from derive.algebra.obligations import DIVIDES, Obligation
 from derive.algebra.polynomials import Stuck, factors
 from derive.domains.domain import Domain
 from derive.domains.parameters import n
@@ -96,14 +96,27 @@ def _few_states(domain: Domain) -> Iterator[Domain] | None:
 
 def is_proved(search: Search) -> bool:
     """An inequality is one more obligation, met by signs; or if it is not strict, by equality."""
-    if search.relation != "==" and not first_doubt(
-        search, [Obligation("holds", search.inequality, "")]
+    if search.relation != "==" and not (
+        first_doubt(search, [Obligation("holds", search.inequality, "")])
+        or first_doubt(search, _poles(search), may_be_thin=False)
     ):
         return True
     return search.relation in ("==", "<=", ">=") and _is_proved_equal(search)
 
 
-def first_doubt(search: Search, obligations: Sequence[Obligation]) -> str:
+def _poles(search: Search) -> list[Obligation]:
+    """An equation with a continuous side makes a singularity removable. Nothing does so for an inequality."""
+    with suppress(Stuck):
+        below = (x for x, times in factors(search.claimed - search.derived)[1] if times < 0)
+        written = sp.Tuple(*(x.subject for x in search.ledger.obligations if x.kind == "nonzero"))
+        own = {x for divisor in written for x, _ in factors(divisor)[1]}
+        return [Obligation("nonzero", x, DIVIDES) for x in below if x in own]
+    return []
+
+
+def first_doubt(
+    search: Search, obligations: Sequence[Obligation], *, may_be_thin: bool = True
+) -> str:
     """The first of these that cannot be met, in words; empty if there is none."""
     domain, signed = search.domain, _with_signs(search.domain)
     laws = [p.law for p in domain.parameters if p.law is not None and p.law.exists is not None]
@@ -127,7 +140,7 @@ def first_doubt(search: Search, obligations: Sequence[Obligation]) -> str:
             derived,
             exists,
             cache(lambda: [placed(x, where) for x in positive]),
-            is_general and _is_meromorphic(search.continuous),
+            may_be_thin and is_general and _is_meromorphic(search.continuous),
             _jumps(derived),
         )
 

@@ -1,6 +1,5 @@
 """Looks for an admissible point at which a claim differs from the truth, or has no value."""
 
-import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -14,7 +13,7 @@ from derive.algebra.expressions import Computed
 from derive.algebra.implicit import Coefficient
 from derive.algebra.obligations import Ledger, Obligation
 from derive.algebra.polynomials import Stuck
-from derive.base.timeout import within
+from derive.base.timeout import now, within
 from derive.domains.domain import Domain
 from derive.equality.crossings import crossings, switches
 from derive.equality.existence import Inspection, are_alike, limits_at
@@ -22,8 +21,9 @@ from derive.equality.points import admissible_points
 from derive.laws.law import is_certain
 from derive.proving.interchange import with_single_series
 from numeric.certain.digits import precisions, settled, to_digits
-from numeric.certain.scalars import TURN, Number, is_exact, is_zero, sign, working_precision
+from numeric.certain.scalars import Number, is_exact, is_zero, sign, working_precision
 from numeric.certain.series import RELATIONS
+from numeric.certain.turn import TURN
 from numeric.errors import Imprecise, NumericError, OutOfReach, Undefined
 
 AGREEING_DIGITS = 50
@@ -152,7 +152,7 @@ class Search:
 
     def run_crossings(self, seconds: float) -> None:
         """Both sides of every case, min, max, abs and floor in the claim, and its divisors' zeros."""
-        deadline = time.monotonic() + seconds
+        deadline = now() + seconds
         forms = switches(self._marked)
         for start in islice(self._points(), _STARTS if forms else 0):
             for form in forms:
@@ -160,7 +160,7 @@ class Search:
                 for parameter in (p for p in self.domain.free if p.unknown in used):
                     points = islice(crossings(start, parameter, form), _CROSSINGS_A_LINE)
                     with suppress(TimeoutError):
-                        left = deadline - time.monotonic()
+                        left = deadline - now()
                         within(left / 4, partial(self._try_briefly, points, left))
                     if self.has_refuted:
                         return

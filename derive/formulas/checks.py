@@ -1,4 +1,4 @@
-"""The two kinds of check: an identity, to be proved, and two numbers found by separate routes."""
+"""The kinds of check: an identity, to be proved, and two numbers found by separate routes."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -62,14 +62,12 @@ class Agreement:
     second: Any
     digits: int = 20
     scale: Any = 1e-6
-    besides_a_proof: bool = False
     route: str = "in mpmath"
 
     def finding(self, domain: Domain) -> Finding:
         size = max(abs(self.first), abs(self.second), self.scale)
         if abs(self.first - self.second) <= size * 10.0**-self.digits:
-            status: Status = "proved" if self.besides_a_proof else "supported"
-            return status, f"a second route {self.route} agrees to {self.digits} digits"
+            return "supported", f"a second route {self.route} agrees to {self.digits} digits"
         values = (mp.nstr(mp.mpf(x), self.digits + 2) for x in (self.first, self.second))
         return "refuted", "one route gives {} and the other {}".format(*values)
 
@@ -84,8 +82,6 @@ class Reported:
         return self.outcome
 
 
-class OutOfTime(Agreement):
-    """A second route that was given up. The step's note must say so."""
-
-    def finding(self, domain: Domain) -> Finding:
-        return "supported", "a second route ran out of time"
+def not_run(why: str) -> Reported:
+    """A check that did not run has not passed."""
+    return Reported(("undecided", f"a second route could not be run: {why}"))

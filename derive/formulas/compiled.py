@@ -18,6 +18,7 @@ from derive.domains.parameters import Condition, Parameter, n
 from derive.formulas.binding import by_canonical_name
 from derive.formulas.labelled import with_labels
 from derive.formulas.quantity import Route
+from derive.formulas.variants import Variants
 from derive.notation.names import canonical
 from derive.notation.reader import exact_number
 from numeric.certain.digits import to_float
@@ -57,7 +58,9 @@ class CompiledFormula:
         names: Sequence[str],
         digits: int,
         invalid: str,
+        variants: Variants | None = None,
     ) -> None:
+        self._variants = variants
         self._digits, self._invalid = digits, invalid
         self._name, self._expr, self._route, self._domain = name, expr, route, domain
         needed = domain.missing(expr)
@@ -95,6 +98,7 @@ class CompiledFormula:
             self.parameters,
             self._digits,
             self._invalid,
+            self._variants,
         )
 
     def __repr__(self) -> str:
@@ -144,6 +148,10 @@ class CompiledFormula:
             kept = ~np.ma.getmaskarray(found)
             found[kept] = self._on_arrays(*(np.broadcast_to(x, shape)[kept] for x in arrays))
             return found
+        if self._variants is not None and (
+            special := self._variants.special(self._parameters, arrays)
+        ):
+            return self._by_variants(np.broadcast_arrays(*arrays), special)
         values = np.empty(shape)
         for start in range(0, values.size, _POINTS_AT_ONCE):
             part = slice(start, start + _POINTS_AT_ONCE)
@@ -151,6 +159,40 @@ class CompiledFormula:
                 values.reshape(-1)[part], [_column(a, shape, part) for a in arrays], values.size
             )
         return values[()]
+
+    def _by_variants(self, arrays: Sequence[Floats], special: dict[int, Any]) -> Any:
+        """The points that share their special values go to the formula that is derived for those."""
+        assert self._variants is not None
+        columns = [array.ravel() for array in arrays]
+        keys = np.stack(
+            [np.where(mask, arrays[i], np.inf).ravel() for i, mask in special.items()], axis=1
+        )
+        values, (groups, members) = (
+            np.empty(len(keys)),
+            np.unique(keys, axis=0, return_inverse=True),
+        )
+        for number, key in enumerate(groups):
+            rows = members.ravel() == number
+            fixed = {
+                self.parameters[i]: float(x)
+                for i, x in zip(special, key, strict=True)
+                if x != np.inf
+            }
+            others = {
+                x: y[rows] for x, y in zip(self.parameters, columns, strict=True) if x not in fixed
+            }
+            try:
+                function = (
+                    self._variants.compiled(fixed, list(others), self._digits, self._invalid)
+                    if fixed
+                    else self
+                )
+                values[rows] = function(*others.values())
+            except DomainError:
+                if self._invalid == "raise":
+                    raise
+                values[rows] = np.nan
+        return values.reshape(arrays[0].shape)[()]
 
     def _fill(self, out: Floats, columns: list[Floats], points: int) -> None:
         """Part of a call of so many points. What the quick pass leaves is checked, and then tried again."""

@@ -15,10 +15,10 @@ from derive.base.limits import DEFAULT_TIME_LIMIT
 from derive.base.timeout import within
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter
-from derive.formulas.checks import Agreement, Identity, OutOfTime
+from derive.formulas.checks import Agreement, Identity, Reported, not_run
 from derive.formulas.derivation import Derivation, Printed, Step
 from derive.formulas.quantity import Quantity
-from derive.formulas.reading import Check, Reading
+from derive.formulas.reading import Check, Reading, certain, few_points
 from derive.notation.arithmetic import decimal
 from derive.notation.display import Equation
 from derive.notation.printer import Rounded
@@ -29,7 +29,7 @@ from numeric.errors import NumericError
 if TYPE_CHECKING:
     from derive.formulas.result import Result
 
-_DIGITS, _LONGEST_FRACTION_BITS = 10, 24
+_DIGITS, _LONGEST_FRACTION_BITS, _SECONDS_FOR_A_ROUTE = 10, 24, 6 * DEFAULT_TIME_LIMIT
 Mention = tuple[Step, Reading, list[Equation]]
 
 
@@ -50,7 +50,7 @@ def conclusion(result: "Result") -> Step:
             if not (is_proved and all(step._finding_[0] == "proved" for step in steps)):
                 yield from _second_routes(result)
             elif _is_numerical(result):
-                yield from (replace(x, besides_a_proof=True) for x in _second_routes(result))
+                yield from map(_besides_a_proof, _second_routes(result))
         for equation, (quantity, _) in zip(printed, numbers, strict=True):
             yield _rounding(equation, quantity, result)
 
@@ -139,17 +139,54 @@ def _is_numerical(result: "Result") -> bool:
     return result.computable != result.general or bool(functions_in(result.general) & laws)
 
 
-def _second_routes(result: "Result") -> Iterator[Agreement]:
-    for quantity in result.quantity.lineage:
-        mentions = _mentions(quantity.symbol, quantity.all_steps)
-        if mentions and not quantity.no_value:
-            try:
-                with suppress(NumericError, DeriveError):
-                    yield from within(
-                        6 * DEFAULT_TIME_LIMIT, partial(_recomputed, quantity, mentions, result)
-                    )
-            except TimeoutError:
-                yield OutOfTime(0, 0)
+def _besides_a_proof(route: Reported) -> Reported:
+    """After identities that are proved, a second route may refute, and otherwise only adds to the note."""
+    status, detail = route.outcome
+    return route if status == "refuted" else Reported(("proved", detail))
+
+
+def _second_routes(result: "Result") -> Iterator[Reported]:
+    """For the measure and each of its parts, those that ran; or if all failed to, why."""
+    for quantity in (x for x in result.quantity.lineage if not x.no_value):
+        routes = [*_in_mpmath(quantity, result), *_stable_form(quantity, result)]
+        routes += [quantity.gate(quantity.computable)] if quantity.gate else []
+        yield from [x for x in routes if x.outcome[0] != "undecided"] or routes
+
+
+def _in_mpmath(quantity: Quantity, result: "Result") -> list[Reported]:
+    if not (mentions := _mentions(quantity.symbol, quantity.all_steps)):
+        return []
+    try:
+        found = within(_SECONDS_FOR_A_ROUTE, partial(_recomputed, quantity, mentions, result))
+    except TimeoutError:
+        return [not_run(f"it took more than {_SECONDS_FOR_A_ROUTE:g} s")]
+    except (NumericError, DeriveError) as error:
+        return [not_run(str(error))]
+    return [Reported(x.finding(result.domain)) for x in found]
+
+
+def _stable_form(quantity: Quantity, result: "Result") -> Iterator[Reported]:
+    """The form that gives the numbers must agree with the one that is printed. That can only refute."""
+    if quantity.stable_form is None or result.origin is not None:
+        return
+    with suppress(NumericError, DeriveError):
+        for point in few_points(
+            _domain_of(quantity, result, result.instance.domain_of(quantity)), 1
+        ):
+            values = (
+                certain(point, x, digits=14) for x in (quantity.computable, quantity.expanded)
+            )
+            if (found := Agreement(next(values), next(values), 12).finding(point))[0] == "refuted":
+                yield Reported(found)
+
+
+def _domain_of(quantity: Quantity, result: "Result", given: Domain) -> Domain:
+    """With the quantity's arguments as parameters, where it has a meaning."""
+    arguments = (x for x in quantity.symbol.args if x.is_Symbol)
+    examples = [Parameter(x, example="1" if x.is_integer else "1/2") for x in arguments]
+    used = (p for p in result.domain.parameters if p.unknown in quantity.expanded.free_symbols)
+    conditions = [*quantity.conditions, *map(Condition, sp.And.make_args(quantity.support))]
+    return given.extended([*examples, *quantity.variables, *used], conditions)
 
 
 def _recomputed(quantity: Quantity, mentions: list[Mention], result: "Result") -> list[Agreement]:
@@ -158,17 +195,7 @@ def _recomputed(quantity: Quantity, mentions: list[Mention], result: "Result") -
         mentions[-1][1],
     )
     given = result.instance.domain if result.origin is None else result.domain
-    arguments = (x for x in quantity.symbol.args if x.is_Symbol)
-    examples = [Parameter(x, example="1" if x.is_integer else "1/2") for x in arguments]
-    conditions = [*quantity.conditions, *map(Condition, sp.And.make_args(quantity.support))]
-    domain = (given if reading.needs_values else given.structure).extended(
-        [
-            *examples,
-            *quantity.variables,
-            *(p for p in result.domain.parameters if p.unknown in quantity.expanded.free_symbols),
-        ],
-        conditions,
-    )
+    domain = _domain_of(quantity, result, given if reading.needs_values else given.structure)
     equations = [
         equation
         for _, other, found in mentions

@@ -3,9 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import chain
 
-from derive.base.errors import VerificationError
+from derive.base.errors import VerificationError, located
 from derive.domains.domain import Domain
 from derive.formulas.checks import Finding, Status
 from derive.formulas.reading import Check, Reading
@@ -16,6 +15,7 @@ from derive.notation.display import (
     markdown_steps,
     text_steps,
 )
+from numeric.errors import NumericError
 
 Printed = Sequence[Equation]
 _WORST_FIRST: tuple[Status, ...] = ("refuted", "undecided", "supported", "proved")
@@ -38,11 +38,18 @@ class Step:
     _reading: Reading | None = field(default=None, repr=False)
 
     def check(self) -> Status:
-        """Runs the step's check. A step that cites a theorem is at best "cited", never "proved"."""
+        """Runs the step's check. Only identities prove, and a step that cites a theorem is at best "cited".
+
+        A step with no check of its own is a definition or a citation.
+        """
         status = self._finding_[0]
-        if status == "proved" or (status == "supported" and not self.checked_by):
-            return "cited" if self.cites else "proved" if self.checked_by else "definition"
-        return status
+        if status in ("refuted", "undecided") or (status == "supported" and self.checked_by):
+            return status
+        return "cited" if self.cites else "proved" if self._is_checked else "definition"
+
+    @property
+    def _is_checked(self) -> bool:
+        return bool(self.checked_by) and (self._argument or self._reading) is not None
 
     def _verify_(self, number: int) -> None:
         status, detail = self._finding_
@@ -56,31 +63,38 @@ class Step:
     @cached_property
     def _finding_(self) -> Finding:
         """The worst of its checks; and of several agreements, the one in the fewest digits."""
-        checks = chain(
-            () if self._reading is None else self._reading.checks(self.equations, self._domain),
-            () if self._argument is None else self._argument(self.equations),
-        )
-        findings: list[Finding] = [("proved", "")]
-        for check in checks:
-            findings.append(
-                check._finding_ if isinstance(check, Step) else check.finding(self._domain)
+        findings = list[Finding]()
+        try:
+            for check in self._checks():
+                findings.append(
+                    check._finding_ if isinstance(check, Step) else check.finding(self._domain)
+                )
+                if findings[-1][0] == "refuted":
+                    break
+        except NumericError as error:
+            findings.append(("undecided", f"its check could not be run: {error}"))
+        if not findings:
+            return (
+                ("undecided", "its check found nothing to try")
+                if self._is_checked
+                else ("proved", "")
             )
-            if findings[-1][0] == "refuted":
-                break
         return min(findings, key=lambda x: (_WORST_FIRST.index(x[0]), not x[1], len(x[1]), x[1]))
+
+    def _checks(self) -> Iterator["Check | Step"]:
+        if self._reading is not None:
+            yield from self._reading.checks(self.equations, self._domain)
+        if self._argument is not None:
+            yield from self._argument(self.equations)
 
     @property
     def note(self) -> str:
         """What the step rests on, with the outcome of its check."""
         status, cited = self.check(), f"Cited: {self.cites}." if self.cites else ""
-        if not self.checked_by and status in ("cited", "definition"):
+        if not self._is_checked and status in ("cited", "definition"):
             return cited
         words = {"cited": "proved", "supported": "holds numerically, not proved"}
-        how = (
-            f"; {self._finding_[1]}"
-            if status in ("proved", "supported") and self._finding_[1]
-            else ""
-        )
+        how = f"; {self._finding_[1]}" if status != "cited" and self._finding_[1] else ""
         return f"{cited} Check ({words.get(status, status)}): {self.checked_by or 'the equations hold'}{how}.".strip()
 
 
@@ -119,3 +133,11 @@ class Derivation:
 
     def _repr_markdown_(self) -> str:
         return markdown_steps(self.steps)
+
+
+def require_no_refuted_step(derivation: Derivation) -> None:
+    """No report shows a result whose own derivation fails."""
+    for number, step in enumerate(derivation, start=1):
+        if step.check() == "refuted":
+            with located(derivation.title):
+                step._verify_(number)

@@ -1,5 +1,6 @@
 """The user's handle on a derived result."""
 
+from collections.abc import Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from derive.domains.simplest import simplest_conditions
 from derive.formulas.binding import by_canonical_name
 from derive.formulas.derivation import Derivation
 from derive.formulas.result import Result
+from derive.formulas.variants import Variants
 from derive.notation.display import latex_equations, text_equation
 from derive.notation.names import canonical
 from numeric.certain.digits import Digits
@@ -40,6 +42,11 @@ class Formula:
     def conditions(self) -> list[str]:
         """What must hold of the parameters that have no value, beyond their own ranges."""
         return list(map(str, simplest_conditions(self._result.domain)))
+
+    @property
+    def assumed(self) -> list[str]:
+        """In words, what it rests on that was neither derived nor can be read off the values."""
+        return self._result.domain.taken_on_trust
 
     @property
     def certain(self) -> bool:
@@ -97,19 +104,23 @@ class Formula:
         >>> derive.model("M/M/c", mu=1)["P_wait"].compile("lam", "c")(0.5, [1, 2])
         array([0.5, 0.1])
         """
-        from derive.formulas.compiled import CompiledFormula
-
-        result = self._result
-        route = result.quantity.route.mapped(result.placed)
         if invalid not in ("raise", "nan"):
             raise InputError(f'invalid must be "raise" or "nan", not {invalid!r}')
         if digits not in range(1, 13):
             raise InputError(
                 f"a compiled function gives from 1 to 12 digits, not {digits}; use evaluate"
             )
-        return CompiledFormula(
-            self.name, result.computable, route, result.domain, names, digits, invalid
-        )
+        return _compiled(self._result, names, digits, invalid)
+
+
+def _compiled(result: Result, names: Sequence[str], digits: int, invalid: str) -> "CompiledFormula":
+    from derive.formulas.compiled import CompiledFormula
+
+    route = result.quantity.route.mapped(result.placed)
+    variants = Variants.of(result, _compiled)
+    return CompiledFormula(
+        result.name, result.computable, route, result.domain, names, digits, invalid, variants
+    )
 
 
 def result_of(formula: Formula) -> Result:

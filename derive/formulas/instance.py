@@ -15,7 +15,7 @@ from derive.domains.given import Given
 from derive.domains.parameters import Condition, Parameter, Value
 from derive.formulas.binding import bind, by_canonical_name
 from derive.formulas.diagram import Diagram
-from derive.formulas.no_load import at_no_load
+from derive.formulas.no_load import at_no_load, with_no_load
 from derive.formulas.quantity import Measure, Quantity
 from numeric.simulation.engine import Rules
 
@@ -63,6 +63,8 @@ class Blueprint:
     # The mean at a time of a function of the state: from the domain, a symbol, the function and the time.
     at_time: Callable[[Domain, sp.Symbol, sp.Expr, sp.Expr], Quantity] | None = None
     may_lack_a_steady_state: bool = False
+    # The whole parameters that the model takes as fractions too, though its formulas do not.
+    loosely_whole: frozenset[str] = frozenset()
     # Further names for parameters.
     aliases: Mapping[str, str] = field(default_factory=dict)
 
@@ -76,21 +78,22 @@ class Instance:
     def __init__(
         self, design: Callable[[Mapping[str, Value]], Blueprint], values: Mapping[str, Value]
     ) -> None:
-        self._design, self.values = design, by_canonical_name(values)
+        self.design, self.values = design, by_canonical_name(values)
         # Values for the arguments of measures, which a command takes like parameters.
         self.arguments: Mapping[str, Value] = {}
         self.notes: list[str] = []
         is_idle = re.fullmatch(r"\s*0*\.?0+\s*", str(self.values.get("lam"))) is not None
         values = {name: x for name, x in self.values.items() if not (is_idle and name == "lam")}
         self.blueprint = blueprint = design(values)
-        self._idle = next(
-            (p.unknown for p in blueprint.parameters if is_idle and p.name == "lam"), None
-        )
         self.name, self.measures = blueprint.name, {x.name: x for x in blueprint.measures}
         self.declared = self.domain = bind(
-            Domain(blueprint.parameters, blueprint.conditions),
-            self.values if self._idle is None else values,
+            Domain(blueprint.parameters, blueprint.conditions), values
         )
+        # In D/M/1 it is the law of the arrivals that brings lam with it.
+        rates = (p.unknown for p in self.declared.parameters if p.name == "lam")
+        self._idle = next(rates, None) if is_idle else None
+        if is_idle and self._idle is None:
+            bind(self.declared, {"lam": 0})
         self._failure: InputError | None = None
         try:
             self._solution = blueprint.solve(self.declared)
@@ -104,7 +107,7 @@ class Instance:
                 raise
             self._failure = failure
         if self._idle is not None:
-            self.domain = self.domain.at({self._idle: sp.S.Zero}).validated()
+            self.domain = with_no_load(self.domain, self._idle).validated()
         self._quantities: dict[str, Quantity] = {}
         self._variants: dict[frozenset[str], Instance] = {}
 
@@ -122,7 +125,7 @@ class Instance:
     def domain_of(self, quantity: Quantity) -> Domain:
         if quantity.is_stationary:
             return self.domain
-        return self.declared if self._idle is None else self.declared.at({self._idle: sp.S.Zero})
+        return self.declared if self._idle is None else with_no_load(self.declared, self._idle)
 
     def quantity(self, symbol: sp.Expr) -> Quantity:
         found = self._derived(symbol)
@@ -138,7 +141,7 @@ class Instance:
 
     def with_values(self, values: Mapping[str, Value]) -> "Instance":
         """The same model with these values, in place of its own."""
-        return Instance(self._design, values)
+        return Instance(self.design, values)
 
     def freed(self, names: frozenset[str]) -> "Instance":
         """The same model with these parameters left as symbols."""
@@ -149,11 +152,16 @@ class Instance:
             self._variants[names] = self.with_values(kept)
         return self._variants[names]
 
+    def with_more(self, values: Mapping[str, Value]) -> "Instance | None":
+        """The same model with those of these values that it lacks; None if it lacks none."""
+        new = {p.name for p in self.domain.free} & values.keys()
+        return self.with_values({name: values[name] for name in new} | self.values) if new else None
+
     def reshaped(self, values: Mapping[str, Value]) -> "Instance | None":
         """The same model with these values too, if they shape its formulas."""
         domain, blueprint = self.domain, self.blueprint
-        if blueprint.is_shaped_by_values and (new := {p.name for p in domain.free} & values.keys()):
-            return self.with_values({name: values[name] for name in new} | self.values)
+        if blueprint.is_shaped_by_values and (found := self.with_more(values)):
+            return found
         laws = {p.name for p in domain.parameters if p.law is not None}
         shaping = laws | {p.name for p in domain.parameters if p.unknown in domain.law_symbols}
         if not (blueprint.is_shaped_by_its_law and shaping & values.keys() - self.values.keys()):

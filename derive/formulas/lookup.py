@@ -116,7 +116,8 @@ def expression_result(
             new_parameters([text], notation(Names(instance, start).meanings), instance)
         )
         names, in_numbers = (
-            Names(instance, start, computable, stand_in=by_name) for computable in (False, True)
+            Names(instance, start, computable, stand_in=by_name, takes_no_value=True)
+            for computable in (False, True)
         )
         body, stable = (read_expression(text, notation(x.meanings)) for x in (names, in_numbers))
         is_stationary = not uses or any(use.quantity.is_stationary for use in uses)
@@ -132,6 +133,7 @@ def expression_result(
         lambda: meanings_of(*parts) | {symbol: whole},
         needs_values=instance.blueprint.is_shaped_by_values,
     )
+    used = [use.quantity for use in uses]
     is_plain = all(q.definition is None for q in named)
     step = Step(
         "Put the measures into the expression.",
@@ -153,10 +155,24 @@ def expression_result(
         stable_form=None if stable == body else stable,
         definition=shown,
         is_stationary=is_stationary,
-        no_value=next((f"in {q.symbol}, {q.no_value}" for q in parts if q.no_value), ""),
-        no_formula=next((q.no_formula for q in parts if q.no_formula), ""),
+        no_value=next((f"in {q.symbol}, {q.no_value}" for q in used if q.no_value), ""),
+        no_formula=next((q.no_formula for q in used if q.no_formula), ""),
     )
     return Result(text, quantity, {}, domain, instance, again=again)
+
+
+def as_quantity(instance: Instance, text: str, symbol: sp.Symbol) -> Quantity:
+    """An expression under a name of its own, with all that it needs among its conditions."""
+    result = expression_result(instance, text)
+    found = result.quantity
+    step = Step(
+        f"{symbol} is that expression.",
+        (Equation(symbol, found.symbol),),
+        result.domain,
+        _reading=Reading(lambda: meanings_of(found) | {symbol: found.expanded}, needs_values=True),
+    )
+    needs = tuple(x for x in result.domain.conditions if x not in instance.domain.conditions)
+    return replace(found, symbol=symbol, steps=(*found.steps, step), conditions=needs)
 
 
 def _shortest(body: sp.Expr, named: list[Quantity]) -> sp.Expr:

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 
 import sympy as sp
 
 from derive.algebra.cases import settled
-from derive.algebra.expressions import Computed, ranged, rewrite, substitute
+from derive.algebra.expressions import Computed, ranged, rewrite, substitute, unknowns_in
+from derive.algebra.implicit import Root
 from derive.base.errors import DeriveError
 from derive.base.timeout import uncounted
 from derive.domains.domain import Domain
@@ -19,7 +21,22 @@ from derive.formulas.reading import Reading, certain, few_points, meaning_of
 from derive.notation.display import Equation
 from numeric.errors import NumericError
 
-_SMALL = sp.Rational(1, 10**30)
+# With a law for the arrivals, a root is about exp(-1/rate), and no smaller one can be enclosed.
+_SMALL, _SMALL_WITH_A_LAW = sp.Rational(1, 10**30), sp.Rational(1, 10**10)
+
+
+def with_no_load(domain: Domain, rate: sp.Symbol) -> Domain:
+    """With the rate 0. The time between arrivals then has no law, and the conditions on that lapse."""
+    if rate not in domain.law_symbols:
+        return domain.at({rate: sp.S.Zero})
+    lapsed = {x for x in domain.facets if rate in unknowns_in(domain.values[x])}
+    return replace(
+        domain,
+        conditions=tuple(
+            x for x in domain.conditions if not unknowns_in(x.holds) & {rate, *lapsed}
+        ),
+        values={x: y for x, y in domain.values.items() if x not in lapsed} | {rate: sp.S.Zero},
+    )
 
 
 def _divided(expr: sp.Expr, rate: sp.Symbol, power: sp.Expr = sp.S.Zero) -> sp.Expr:
@@ -49,6 +66,12 @@ def _candidates(formula: sp.Expr, rate: sp.Symbol, domain: Domain) -> Iterator[s
     def is_small(node: sp.Basic) -> sp.Basic:
         return substitute(node, {rate: 0}) if node.is_Relational and node.has(rate) else node
 
+    if rate in domain.law_symbols:
+        formula = domain.specialised(formula)
+        # The root of a G/M/1 queue falls to its lower end with the rate.
+        formula = substitute(
+            formula, {x: x.operands[1] for x in formula.atoms(Root) if x.has(rate)}
+        )
     formula = rewrite(formula, is_small)
     yield substitute(formula, {rate: 0})
     yield substitute(_divided(formula, rate), {rate: 0})
@@ -62,8 +85,9 @@ def _candidates(formula: sp.Expr, rate: sp.Symbol, domain: Domain) -> Iterator[s
 
 @lru_cache(maxsize=256)
 def at_no_load(quantity: Quantity, rate: sp.Symbol, domain: Domain) -> Quantity:
-    """Each form is exact wherever it has a value. A rate of 1e-30 checks that it is the limit."""
-    symbol, near = quantity.symbol, domain.at({rate: _SMALL})
+    """Each form is exact wherever it has a value. A very small rate checks that it is the limit."""
+    has_law = rate in domain.law_symbols
+    symbol, near = quantity.symbol, domain.at({rate: _SMALL_WITH_A_LAW if has_law else _SMALL})
     examples = [Parameter(x, example="1" if x.is_integer else "1/2") for x in symbol.args]
     near = near.extended([*examples, *quantity.variables], quantity.conditions)
 
@@ -72,7 +96,7 @@ def at_no_load(quantity: Quantity, rate: sp.Symbol, domain: Domain) -> Quantity:
             yield Agreement(
                 certain(point, limit),
                 certain(point, quantity.computable, digits=12),
-                8,
+                *((6, 1) if has_law else (8, 1e-6)),
                 route="in numbers",
             )
 
@@ -91,7 +115,7 @@ def at_no_load(quantity: Quantity, rate: sp.Symbol, domain: Domain) -> Quantity:
     step = Step(
         f"This is the limit as {rate} falls to 0.",
         (Equation(symbol, limit),),
-        domain.at({rate: sp.S.Zero}).extended(examples),
+        with_no_load(domain, rate).extended(examples),
         is_the_limit,
         "it is next to the value at a very small rate",
         _reading=Reading(lambda: meaning_of(symbol, limit)),

@@ -12,14 +12,14 @@ from derive.algebra.expressions import cases, rewrite, substitute, unknowns_in
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter
 from derive.equality.points import admissible_points
-from derive.formulas.checks import Agreement, Identity
+from derive.formulas.checks import Agreement, Identity, Reported
 from derive.notation.display import Equation
 from numeric.certain.digits import settled
 from numeric.errors import Imprecise
 from numeric.second.evaluate import Scope, mp, value
 
 Meanings = Mapping[Any, Any]
-Check = Identity | Agreement
+Check = Identity | Agreement | Reported
 _POINTS = 3
 
 

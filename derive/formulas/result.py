@@ -11,7 +11,16 @@ from derive.algebra.cases import settled
 from derive.algebra.expressions import name_of, substitute, unknowns_in, with_named_indices
 from derive.algebra.implicit import written_out
 from derive.algebra.tidy import factored, is_rational_function, simplest
-from derive.base.errors import DomainError, EvaluationError, InputError, located, unknown
+from derive.base.errors import (
+    DomainError,
+    EvaluationError,
+    Infinite,
+    InputError,
+    Unstable,
+    located,
+    prefixed,
+    unknown,
+)
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Listed, Value
 from derive.formulas.binding import bind
@@ -25,7 +34,7 @@ from derive.notation.display import Equation
 from derive.notation.plain import plain
 from numeric.certain.digits import Digits, to_digits
 from numeric.certain.scalars import ZERO
-from numeric.errors import NumericError
+from numeric.errors import MayBeZero, NumericError
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +72,7 @@ class Result:
     @cached_property
     def computable(self) -> sp.Expr:
         if self.quantity.no_value:
-            raise DomainError(f"{self.name} has no value: {self.quantity.no_value}")
+            raise prefixed(DomainError(self.quantity.no_value), f"{self.name} has no value")
         return self.placed(self.quantity.computable)
 
     @cached_property
@@ -143,7 +152,20 @@ class Result:
         with optional_steady_state(not self.quantity.is_stationary):
             reshaped = None if self.origin else self.instance.reshaped(values)
         found = self if reshaped is None else self.moved_to(reshaped)
-        return found.narrowed(bind(found.domain, values)) if values else found
+        try:
+            return found.narrowed(bind(found.domain, values)) if values else found
+        except DomainError as failure:
+            return self._derived_at(values, failure)
+
+    def _derived_at(self, values: Mapping[str, Value], failure: DomainError) -> "Result":
+        """Outside this formula's domain a user's chain may have another, as it has for a rate of 0."""
+        is_final = isinstance(failure, Unstable | Infinite) or self.instance.blueprint.chain is None
+        with optional_steady_state(not self.quantity.is_stationary):
+            instance = None if is_final or self.origin else self.instance.with_more(values)
+        if instance is None:
+            raise failure
+        found = self.moved_to(instance)
+        return found.narrowed(bind(found.domain, values))
 
     @property
     def first_instance(self) -> Instance:
@@ -172,7 +194,7 @@ class Result:
         try:
             return to_digits(self.domain.calculation(self.computable), digits, or_fewer=or_fewer)
         except NumericError as error:
-            if "from zero" in str(error) and self.domain.specialised(self.general) == 0:
+            if isinstance(error, MayBeZero) and self.domain.specialised(self.general) == 0:
                 return to_digits(lambda: ZERO, digits)
             raise EvaluationError(f"{self.name} cannot be evaluated here: {error}") from None
 

@@ -1,6 +1,6 @@
 """The names that a claim may use: a model's parameters and its measures."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -15,12 +15,14 @@ from derive.algebra.expressions import (
     substitute,
     unknowns_in,
 )
-from derive.base.errors import DomainError, InputError, unknown
+from derive.base.errors import DomainError, InputError, prefixed, unknown
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter
 from derive.formulas.averages import average, average_at, averaging, timed
 from derive.formulas.instance import Instance
 from derive.formulas.quantity import Measure, Quantity
+from derive.formulas.spans import at_the_ends
+from derive.notation.bound_variables import BOUND_VARIABLES, BoundVariables
 from derive.notation.plain import plain
 
 _TIME = sp.Symbol("_t", nonnegative=True)
@@ -49,9 +51,13 @@ class Names:
     rarely_zero: list[Callable[[], list[sp.Expr]]] = field(default_factory=list)
     # Sees each use of a measure or a mean, and may give something to stand in its place.
     stand_in: Callable[["Use"], sp.Expr | None] = lambda use: None
+    # Whether the caller deals with a measure that has no value, such as an infinite mean.
+    takes_no_value: bool = False
     _needed: list[Condition] = field(default_factory=list)
 
     def __post_init__(self) -> None:
+        own = (p.unknown for p in self.instance.declared.parameters if not p.is_function)
+        self._bound = self.meanings[BOUND_VARIABLES] = BoundVariables(list(own))
         if self.instance.blueprint.state:
             self.meanings |= self._averages()
             self.meanings["at_time"] = timed(self._at_time)
@@ -83,7 +89,7 @@ class Names:
         if time.is_negative:
             raise DomainError(f"a time cannot be negative, as {plain(time)} is")
         if not any(x.is_Dummy for x in time.free_symbols):
-            self._require([Condition(time >= 0, "a time cannot be negative")], [], {})
+            self._require([Condition(time >= 0, "a time cannot be negative")], {})
         means = self._averages(time)
         return {name: x for name, x in means.items() if name not in self.instance.measures} | {
             name: with_arity(partial(self._then, measure, means["mean"]), len(measure.arguments))
@@ -145,25 +151,20 @@ class Names:
                 and not of.base.has(*own)
             ):
                 return self.meanings["pgf"](function.base)
-            same = (m.symbol for m in self.instance.measures.values() if m.of == of and not apart)
+            instance, moved = self._changed({})
+            same = (m.symbol for m in instance.measures.values() if m.of == of and not apart)
             placed = {new: old for old, new in apart.items()}
             if time is None:
-                quantity = next(map(self.instance.quantity, same), None) or average(
-                    self.instance, of
-                )
-                self.domain = self.domain.extended(conditions=self.instance.domain.conditions)
+                quantity = next(map(instance.quantity, same), None) or average(instance, of)
             elif any(x.is_Dummy for x in time.free_symbols):
                 placed[_TIME] = time
-                quantity = average_at(self.instance, of, _TIME)
+                quantity = average_at(instance, of, _TIME)
             else:
-                quantity = average_at(self.instance, of, time)
-            self._require(list(quantity.conditions), [], placed)
-            result = substitute(
-                quantity.computable if self.computable else quantity.expanded, placed
-            )
-            if self.computable and not placed:
+                quantity = average_at(instance, of, time)
+            result = self._used(quantity, instance, moved, placed)
+            if self.computable and not (placed or moved):
                 self.used[quantity.symbol.name] = result
-            held = self.stand_in(Use(quantity, placed, of=of))
+            held = self.stand_in(Use(quantity, placed, bool(moved), of))
             return result if held is None else held
 
         return averaging(value, variables, blueprint.chain and rate_of)
@@ -171,34 +172,17 @@ class Names:
     def _measure(self, measure: Measure) -> Callable[..., sp.Expr]:
         def value(*arguments: Any, **changes: sp.Expr) -> sp.Expr:
             placed = argument_values(measure, arguments)
-            instance = self.instance.freed(frozenset(changes)) if changes else self.instance
-            symbols = {p.name: p for p in instance.domain.parameters if not p.is_function}
-            if wrong := changes.keys() - symbols.keys():
-                raise unknown("parameter", min(wrong), symbols)
-            moved = {symbols[name].unknown: change for name, change in changes.items()}
-            if fixed := moved.keys() & instance.domain.law_symbols:
-                raise InputError(
-                    f"{min(map(name_of, fixed))} belongs to a distribution, so it cannot be changed here"
-                )
+            instance, moved = self._changed(changes)
             quantity = instance.quantity(measure.symbol)
-            if not changes and not self._renames_parameters(measure):
-                self.domain = self.domain.extended(
-                    conditions=instance.domain_of(quantity).conditions
-                )
-            needs = [*quantity.conditions, *(instance.domain.conditions if changes else ())]
-            self._require(needs, [symbols[name] for name in changes], moved | placed)
-            if not (changes or placed) and quantity.margins not in self.rarely_zero:
+            result = self._used(
+                quantity, instance, moved, placed, self._renames_parameters(measure)
+            )
+            if not (moved or placed) and quantity.margins not in self.rarely_zero:
                 self.rarely_zero.append(quantity.margins)
             own = [p for p in quantity.variables if p.unknown not in placed]
             self.domain = self.domain.extended(own)
-            result = substitute(
-                quantity.computable if self.computable else quantity.expanded, moved | placed
-            )
-            if (
-                self.computable
-                and not changes
-                and not any(x.is_Dummy for x in sp.Tuple(*arguments).free_symbols)
-            ):
+            is_fixed = not any(x.is_Dummy for x in sp.Tuple(*arguments).free_symbols)
+            if self.computable and not moved and is_fixed:
                 self.used[plain(substitute(measure.symbol, placed))] = result
             below = [
                 x < 0 for formal, x in placed.items() if formal.is_integer and formal.is_nonnegative
@@ -210,37 +194,83 @@ class Names:
             ]
             if sp.false in inside:
                 raise InputError(f"{measure.name} needs an argument of 0 or more")
-            if (held := self.stand_in(Use(quantity, placed, bool(changes)))) is not None:
+            if (held := self.stand_in(Use(quantity, placed, bool(moved)))) is not None:
                 return held
             return cases([(sp.S.Zero, sp.Or(*below)), (result, sp.And(*inside))])
 
+        if self._renames_parameters(measure):
+            vars(value)["stands_for"] = lambda: measure.body
         return with_arity(value, len(measure.arguments))
 
-    def _require(
-        self, conditions: list[Condition], changed: list[Parameter], moved: dict[Any, Any]
-    ) -> None:
-        """A measure at other parameter values exists only where those are admissible too."""
-        needs = [
-            replace(
-                condition,
-                holds=substitute(condition.holds, moved),
-                over=condition.over
-                and (substitute(condition.over[0], moved), substitute(condition.over[1], moved)),
-            )
-            for condition in conditions
-        ]
-        if any(s.is_Dummy for need in needs for s in need.holds.free_symbols):
+    def _changed(self, changes: Mapping[str, sp.Expr]) -> tuple[Instance, dict[sp.Symbol, sp.Expr]]:
+        """The model with the parameters that are changed or bound left as symbols, and what takes their places."""
+        bound = {x.name: value for x, value in self._bound.parameters.items()}
+        instance = self.instance.freed(frozenset({*bound, *changes}))
+        symbols = {p.name: p.unknown for p in instance.domain.parameters if not p.is_function}
+        if wrong := changes.keys() - symbols.keys():
+            raise unknown("parameter", min(wrong), symbols)
+        if fixed := {symbols[name] for name in changes} & instance.domain.law_symbols:
             raise InputError(
-                "this measure's argument cannot be the variable of a sum, product or root"
+                f"{min(map(name_of, fixed))} belongs to a distribution, so it cannot be changed here"
             )
-        for parameter in changed:
-            parameter.require_in_range(value := moved[parameter.unknown])
-            if any(symbol.is_Dummy for symbol in value.free_symbols):
-                raise InputError(f"{parameter.name}=... cannot depend on the index of a sum")
-            if parameter.unknown.is_nonnegative:
-                needs.append(Condition(value > 0 if parameter.unknown.is_positive else value >= 0))
+        return instance, {symbols[name]: value for name, value in {**bound, **changes}.items()}
+
+    def _used(
+        self,
+        quantity: Quantity,
+        instance: Instance,
+        moved: dict[sp.Symbol, sp.Expr],
+        placed: dict[sp.Symbol, sp.Expr],
+        is_unconditional: bool = False,
+    ) -> sp.Expr:
+        """Its formula with the parameters moved and the arguments placed. What that needs is added to the domain."""
+        if quantity.no_value and not self.takes_no_value:
+            raise prefixed(DomainError(quantity.no_value), f"{plain(quantity.symbol)} has no value")
+        formula = quantity.computable if self.computable else quantity.expanded
+        formula = quantity.symbol if quantity.no_value and formula.has(sp.nan) else formula
+        needs, domain = list(quantity.conditions), instance.domain_of(quantity)
+        if not moved:
+            self.domain = self.domain.extended(
+                conditions=() if is_unconditional else domain.conditions
+            )
+            self._require(needs, placed)
+            return substitute(formula, placed)
+        needs += domain.conditions
+        if moved.keys() & domain.law_symbols:
+            laws = replace(domain, values={x: domain.values[x] for x in domain.facets})
+            formula = laws.specialised(formula)
+            needs = [replace(x, holds=laws.specialised(x.holds)) for x in needs]
+        for symbol, value in moved.items():
+            Parameter(symbol).require_in_range(value)
+            if symbol.is_nonnegative:
+                inside = sp.Rel(symbol, 0, ">" if symbol.is_positive else ">=", evaluate=False)
+                needs.append(Condition(inside, f"{symbol} must be {Parameter(symbol).range}"))
+        throughout = self._require(needs, moved | placed)
+        return cases([(substitute(formula, moved | placed), throughout)])
+
+    def _require(self, conditions: list[Condition], moved: dict[Any, Any]) -> sp.Basic:
+        """A measure at other values exists only where those are admissible too.
+
+        A condition on a bound variable is asked of its ends, or else is returned, to be asked at each value.
+        """
+        needs, at_each_value = [], []
+        bound = {span.variable for span in self._bound.spans}
+        for condition in conditions:
+            over = condition.over and tuple(substitute(end, moved) for end in condition.over)
+            need = replace(condition, holds=substitute(condition.holds, moved), over=over)
+            variables = {x for x in sp.Tuple(need.holds, *(over or ())).free_symbols if x.is_Dummy}
+            if variables and over and self.instance.domain.holds_for_every_state(condition):
+                continue
+            if variables - bound or (variables and over):
+                raise InputError(
+                    "this measure's conditions cannot be stated for the variable of a sum, integral or root"
+                )
+            if (at_ends := at_the_ends(need, self._bound.spans)) is None:
+                at_each_value.append(need.holds)
+            needs += at_ends or ()
         self._needed += needs
         self.domain = self.domain.extended(conditions=needs)
+        return sp.And(*at_each_value)
 
 
 def argument_values(measure: Measure, arguments: Sequence[Any]) -> dict[sp.Symbol, sp.Expr]:

@@ -50,9 +50,7 @@ def gated(quantity: Quantity, reference: Reference, domain: Domain) -> Quantity:
     if status == "refuted":
         raise Discarded(f"its formula was discarded, as {detail}")
     if status == "undecided":
-        doubt = (
-            f"{plain(quantity.symbol)} was derived, but could not be compared with the chain itself"
-        )
+        doubt = f"{plain(quantity.symbol)} was derived rightly: it could not be compared with the chain itself"
         quantity = replace(quantity, conditions=(*quantity.conditions, taken_on_trust(doubt)))
     return replace(quantity, gate=lambda formula: Reported(compare(formula)))
 

@@ -85,6 +85,7 @@ def defined(
             conditions=needs,
             stable_form=stable,
             no_value=next((f"in {x.symbol}, {x.no_value}" for x in parts if x.no_value), ""),
+            no_formula=next((x.no_formula for x in parts if x.no_formula), ""),
         )
 
     return Measure(symbol, meaning, derive, by_default, body=None if cites else body)

@@ -17,7 +17,7 @@ from derive.domains.domain import Domain
 from derive.domains.given import Given
 from derive.domains.parameters import Condition, Parameter, positive, sequence
 from derive.equality.points import admissible_points
-from derive.formulas.checks import Agreement, Identity, OutOfTime, is_zero
+from derive.formulas.checks import Agreement, Identity, Reported, is_zero, not_run
 from derive.formulas.derivation import Printed, Step
 from derive.formulas.diagram import MOST_STATES_DRAWN, Diagram
 from derive.formulas.quantity import Measure, Quantity
@@ -60,11 +60,11 @@ def as_means(expr: sp.Basic) -> sp.Basic:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MeanReading(Reading):
-    """``total`` gives what a printed mean(f) stands for, and ``second`` the same by another route."""
+    """``total`` gives what a printed mean(f) stands for, and ``second`` the same by another routine, if there is one."""
 
     definition: Definition
     total: Callable[[sp.Expr], sp.Expr]
-    second: Callable[[sp.Expr], sp.Expr]
+    second: Callable[[sp.Expr], sp.Expr] | None
 
     def spelt(self, equation: Equation) -> sp.Tuple:
         whole = as_means(self.definition.unlabelled(super().spelt(equation)))
@@ -77,6 +77,8 @@ class MeanReading(Reading):
     def recomputed(
         self, symbol: sp.Expr, equations: Sequence[Equation], domain: Domain
     ) -> Iterator[Agreement]:
+        if self.second is None:
+            return
         definitions = (
             as_means(self.definition.unlabelled(x.right)) for x in equations if x.left == symbol
         )
@@ -348,14 +350,9 @@ class GeneralMethod(Method):
         reading = self.reading(
             lambda: meaning_of(symbol, node), partial(self.in_numbers, symbol.name, kind=kind)
         )
-        reading = replace(
-            reading,
-            second=partial(
-                self.in_numbers,
-                "mean",
-                kind=Truncated if self.definition.unbounded else self._in_phases or kind,
-            ),
-        )
+        other = Truncated if self.definition.unbounded else self._in_phases or kind
+        second = None if other is kind else partial(self.in_numbers, "mean", kind=other)
+        reading = replace(reading, second=second)
         step = Step(
             how,
             self.shown([equation]),
@@ -389,14 +386,20 @@ class GeneralMethod(Method):
         out = sp.Add(*(move.effective_rate for move in definition.transitions)) * is_first(
             definition.symbols
         )
+        failure = "no admissible point was found"
         for point in few_points(self.narrowed, _POINTS_TRIED):
-            with suppress(NumericError):
+            try:
                 inflow, outflow = (
                     certain(point, self.in_numbers("flow", x, kind), digits=8) for x in (into, out)
                 )
-                yield Agreement(inflow, outflow, 6, route="in numbers")
-                return
-        yield OutOfTime(0, 0)
+            except NumericError as error:
+                failure = str(error)
+                continue
+            # Both flows come from the one routine, so this is no second route.
+            status, detail = Agreement(inflow, outflow, 6).finding(point)
+            yield Reported((status, detail if status == "refuted" else ""))
+            return
+        yield not_run(failure)
 
     def diagram(self, domain: Domain) -> Diagram:
         too_large = InputError(

@@ -1,6 +1,5 @@
 """Judges a distribution by putting it into the balance equations, for a chain of any size."""
 
-import time
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -14,6 +13,7 @@ from derive.algebra.obligations import Ledger, ledger_of
 from derive.algebra.polynomials import coefficients
 from derive.algebra.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE
 from derive.base.errors import DeriveError
+from derive.base.timeout import now
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter
 from derive.equality.comparison import Comparison, Effort, compare
@@ -165,7 +165,7 @@ class Substitution:
 
     def judge(self, claim: sp.Expr, ledger: Ledger, seconds: float) -> Comparison | None:
         """A proof; or a refutation at a state; or None."""
-        deadline, found = time.monotonic() + seconds, self.balances(claim, seconds / 2, "points")
+        deadline, found = now() + seconds, self.balances(claim, seconds / 2, "points")
         if found.counterexample is not None:
             return self._failure(found)
         if found.outcome != "proved" or not self.is_unique:
@@ -175,7 +175,7 @@ class Substitution:
                 claim,
                 sp.S.Zero,
                 self.states,
-                (deadline - time.monotonic()) / 2,
+                (deadline - now()) / 2,
                 ledger,
                 effort="proof",
                 relation="<=",
@@ -193,7 +193,7 @@ class Substitution:
             total,
             sp.S.One,
             self.parameters,
-            deadline - time.monotonic(),
+            deadline - now(),
             owed,
             effort="proof",
         )
@@ -213,6 +213,7 @@ class Substitution:
         return replace(
             found,
             reason="it meets every balance equation, but does not sum to 1",
+            is_about_balance=True,
             equation=TOTAL,
         )
 
@@ -236,7 +237,7 @@ class Substitution:
             if not sides.has(sp.Sum) and all(tuple(x.args) in known for x in sides.atoms(P)):
                 equation = " = ".join(plain(self.definition.labelled(side)) for side in sides)
                 reason = f"the balance equation of the state {self.definition.named(tuple(state.values()))} fails"
-                return replace(found, reason=reason, equation=equation)
+                return replace(found, reason=reason, equation=equation, is_about_balance=True)
         return None
 
 

@@ -27,6 +27,7 @@ from derive.algebra.obligations import Ledger, Span, negation
 from derive.base.errors import InputError, unknown
 from derive.base.limits import LARGEST_SIZE
 from derive.notation import arithmetic
+from derive.notation.bound_variables import BOUND_VARIABLES, BoundVariables
 from derive.notation.grammar import parse
 from derive.notation.names import canonical
 
@@ -140,6 +141,7 @@ class _Reader:
         self._names: ChainMap[str, Any] = ChainMap({}, names)  # type: ignore[arg-type]
         self._invent, self._ledger = invent, Ledger() if ledger is None else ledger
         self._starts: list[sp.Basic] = []
+        self._bound: BoundVariables = names.get(BOUND_VARIABLES) or BoundVariables()
 
     def visit(self, tree: Any) -> Any:
         return getattr(self, f"_{tree.data}")(*tree.children)
@@ -165,7 +167,9 @@ class _Reader:
 
     def _name(self, spelling: str) -> Any:
         meaning = self._meaning(str(spelling), called=False)
-        return meaning if isinstance(meaning, sp.Basic) else meaning()
+        if isinstance(meaning, sp.Basic):
+            return substitute(meaning, self._bound.parameters)
+        return meaning()
 
     def _call(self, token: Token, *arguments: Tree[Token]) -> Any:
         name = str(token)
@@ -222,7 +226,8 @@ class _Reader:
             if name == "prob" or is_condition(inner)
             else _expression(inner)
         )
-        return meaning(*transition, function)
+        with self._bound.passed([function]):
+            return meaning(*transition, function)
 
     def _at_time(
         self, names_at: Callable[[sp.Expr], Names], trees: tuple[Tree[Token], ...]
@@ -255,7 +260,8 @@ class _Reader:
         meaning = self._meaning(name, called=True)
         if isinstance(meaning, sp.Basic):
             raise InputError(f"{name} is not a function; for a product write {name}*(...)")
-        return meaning(*positional, **keywords)
+        with self._bound.passed(positional):
+            return meaning(*positional, **keywords)
 
     def _keyword(self, key: Token, value: Tree[Token]) -> Any:
         raise InputError(f"{key}=... has no meaning here")
@@ -273,8 +279,9 @@ class _Reader:
         return node
 
     def _body(self, tree: Tree[Token], span: Span) -> sp.Expr:
+        hidden = self._names.get(span.variable.name)
         self._names = self._names.new_child({span.variable.name: span.variable})
-        with self._ledger.inside(span):
+        with self._bound.inside(span, hidden), self._ledger.inside(span):
             body = self._operand(tree)
         self._names = self._names.parents
         if span.of_root:

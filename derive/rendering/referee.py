@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from derive.checking.verdict import Account, Verdict
 from derive.formulas.conclusion import one_derivation
-from derive.formulas.derivation import Step
+from derive.formulas.derivation import Step, require_no_refuted_step
 from derive.notation import display
 from derive.notation.display import Equation
 from derive.notation.prose import escaped, markdown_escaped
@@ -121,6 +121,7 @@ def _blocks(section: Section, style: _Style) -> list[str]:
     blocks += [style.heading("What is confirmed")] * bool(confirmed)
     for claim in confirmed:
         blocks.append(f"{style.text(_heading(claim))}:\n{_stated(Account(claim), style)}")
+    blocks += map(style.text, section.assumptions)
     if section.notation and (section.unproved or not is_audit):
         blocks += [style.heading("Notation"), NOTATION, style.equations(section.notation)]
     return blocks if is_audit else [*blocks, *_appendix(section, style)]
@@ -134,6 +135,8 @@ def _appendix(section: Section, style: _Style) -> list[str]:
     }
     if not distinct:
         return []
+    for result in distinct.values():
+        require_no_refuted_step(result.derivation)
     steps = one_derivation([result.derivation for result in reversed(distinct.values())])
     return [
         style.heading("Appendix: the derivation"),

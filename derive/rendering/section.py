@@ -42,6 +42,17 @@ class Section:
         return [claim for claim in self.listed if not claim]
 
     @property
+    def assumptions(self) -> list[str]:
+        """What the proofs take on trust. Any other verdict says so in its own findings."""
+        resting: dict[str, list[str]] = {}
+        for claim in filter(None, self.claims):
+            for hypothesis in claim.assumed:
+                resting.setdefault(hypothesis, []).append(claim.label)
+        return [
+            f"For {', '.join(labels)}, it is assumed that {x}." for x, labels in resting.items()
+        ]
+
+    @property
     def notation(self) -> list[Equation]:
         """The authors' definitions, in the order in which they build on each other."""
         known = (Account(claim).context.names for claim in self.listed)

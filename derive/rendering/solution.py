@@ -1,6 +1,5 @@
 """The report of ``derive solve``."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -14,7 +13,7 @@ from derive.base.limits import DEFAULT_DIGITS
 from derive.domains.parameters import Condition, listing
 from derive.domains.simplest import simplest_conditions
 from derive.formulas.conclusion import one_derivation
-from derive.formulas.derivation import Step
+from derive.formulas.derivation import Step, require_no_refuted_step
 from derive.formulas.formula import Formula, result_of
 from derive.formulas.model import Model, instance_of
 from derive.notation import display
@@ -56,6 +55,11 @@ class Solved:
         return [f"The formulas hold for {' and '.join(conditions)}."] if conditions else []
 
     @property
+    def assumed(self) -> list[str]:
+        hypotheses = (x for formula in self.formulas.values() for x in formula.assumed)
+        return [f"It is assumed that {x}." for x in dict.fromkeys(hypotheses)]
+
+    @property
     def equations(self) -> list[Equation]:
         """The measures, then the parts that they are written in, each once."""
         mains = [result_of(formula).equations[0] for formula in self.formulas.values()]
@@ -92,12 +96,13 @@ def solved(model: Model, measures: list[str], digits: int | None, with_steps: bo
         except DomainError as error:
             if measures:
                 raise
-            reason = re.sub(r"^(measure '[^']*'|\w+|\S+ has no value): ", "", str(error))
-            refused.setdefault(reason, []).append(key)
+            refused.setdefault(error.reason, []).append(key)
         else:
             formulas[key] = formula
     if not formulas:
         raise DomainError(next(iter(refused)))
+    for formula in formulas.values() if with_steps else ():
+        require_no_refuted_step(formula.derivation)
     notes += [f"left out {', '.join(keys)}: {reason}" for reason, keys in refused.items()]
     return Solved(model, formulas, values, with_steps, notes)
 
@@ -110,7 +115,7 @@ def _text(solved: Solved) -> str:
     blocks = [*map(paragraph, [solved.title, *solved.model.notes]), *solved.method]
     blocks += [display.text_steps(solved.steps), "Result"] if solved.with_steps else []
     blocks += ["\n".join(map(display.text_equation, solved.equations))]
-    blocks += map(paragraph, solved.proviso(str))
+    blocks += map(paragraph, [*solved.proviso(str), *solved.assumed])
     if solved.values:
         rows = [(key, f"= {value}", solved.meaning(key)) for key, value in solved.values.items()]
         blocks.append(text_table(rows))
@@ -136,6 +141,7 @@ def _json(solved: Solved) -> str:
             "value": solved.values.get(key),
             "certain": formula.certain,
             "conditions": formula.conditions,
+            "assumed": formula.assumed,
         }
         if solved.with_steps:
             measures[key]["steps"] = list(map(_step_entry, formula.derivation))
@@ -171,7 +177,7 @@ def _markdown(solved: Solved) -> str:
     if solved.with_steps:
         blocks += ["## Derivation", display.markdown_steps(solved.steps), "## Result"]
     blocks += [display.markdown_display([equation]) for equation in solved.equations]
-    blocks += solved.proviso(_inline_math)
+    blocks += [*solved.proviso(_inline_math), *map(markdown_escaped, solved.assumed)]
     if solved.values:
         rows = [(key, value, solved.meaning(key)) for key, value in solved.values.items()]
         blocks.append(markdown_table(("measure", "value", "meaning"), rows))
@@ -183,7 +189,7 @@ def _latex(solved: Solved) -> str:
     if solved.with_steps:
         blocks += [display.latex_steps(solved.steps), "\\subsection*{Result}"]
     blocks += [display.latex_display([equation]) for equation in solved.equations]
-    blocks += solved.proviso(_inline_math)
+    blocks += [*solved.proviso(_inline_math), *map(escaped, solved.assumed)]
     for key, value in solved.values.items():
         symbol: sp.Expr = result_of(solved.formulas[key]).symbol
         blocks.append(

@@ -85,6 +85,7 @@ def _text(section: Section) -> str:
             for claim in section.listed
             if claim and Account(claim).was_translated
         ),
+        "\n".join(paragraph(sentence, indent=4) for sentence in section.assumptions),
         *(f"{claim.label}\n{textwrap.indent(str(claim), '  ')}" for claim in section.unproved),
         summary,
         text_table([CELL_HEADER, *wrong], indent=2) if wrong else "",
@@ -109,6 +110,7 @@ def _entry(claim: Verdict) -> dict[str, Any]:
         "repair": claim.repair,
         "place": claim.place or None,
         "conditions": claim.conditions,
+        "assumed": claim.assumed,
         "points": claim.points,
         "inherits": claim.inherits,
         "builds_on": claim.builds_on,

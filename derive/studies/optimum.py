@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 
 from derive.base.errors import DomainError, EvaluationError, InputError, located, unknown
+from derive.domains.domain import tell_what_is_assumed
 from derive.domains.parameters import Value, shown
 from derive.formulas.binding import bind
 from derive.formulas.instance import Instance
@@ -89,6 +90,7 @@ def optimize(
     ]:
         raise InputError(f"the problem needs a value for {', '.join(missing)}")
 
+    tell_what_is_assumed([names.domain])
     constraint = sp.And(*constraints, evaluate=False) if constraints else sp.true
     problem = Problem(names.domain, name, objective if maximize is None else -objective, constraint)
     is_whole = known[name].unknown.is_integer

@@ -14,7 +14,8 @@ from derive.domains.domain import Domain
 from derive.domains.parameters import shown
 from derive.formulas.binding import bind
 from numeric.certain.digits import precisions, settled
-from numeric.certain.scalars import TURN, Number, working_precision
+from numeric.certain.scalars import Number, working_precision
+from numeric.certain.turn import TURN
 from numeric.errors import Imprecise, NumericError
 
 _MOST_WHOLE_VALUES = 100_000

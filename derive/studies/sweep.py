@@ -12,6 +12,7 @@ from derive.base.errors import DeriveError, InputError, located, quoted, unknown
 from derive.base.limits import MOST_SWEPT_POINTS
 from derive.base.progress import Progress
 from derive.chains.finding import LOADS, load_of
+from derive.domains.domain import tell_what_is_assumed
 from derive.formulas.binding import by_canonical_name
 from derive.formulas.formula import Formula, result_of
 from derive.formulas.model import Model, built, instance_of, with_values
@@ -147,6 +148,7 @@ def sweep(
         with located(name):
             axes[name] = read_range(str(text))
     results = {key: result_of(model[key]) for key in measures}
+    tell_what_is_assumed(x.domain for x in results.values())
     known = dict.fromkeys(
         p.name for x in results.values() for p in x.domain.parameters if not p.follows_from_its_law
     )

@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 import mpmath
 from flint import arb, fmpq, fmpz
 
-from numeric.certain.scalars import TURN, Number, floor, is_exact, is_zero, working_precision
-from numeric.errors import FewerDigits, Imprecise, OutOfReach
+from numeric.certain.scalars import Number, floor, is_exact, is_zero, working_precision
+from numeric.certain.turn import TURN
+from numeric.errors import FewerDigits, Imprecise, MayBeZero, NearZero, OutOfReach
 
 Result = TypeVar("Result")
 
@@ -31,14 +32,15 @@ def precisions(first: int, most: int = MOST_BITS) -> Iterator[int]:
 
 def settled(compute: Callable[[], Result], digits: int = 15, most_bits: int = MOST_BITS) -> Result:
     """The result of ``compute`` at the first precision at which it does not raise Imprecise."""
-    reason = ""
+    failure = OutOfReach()
     for bits in precisions(bits_for(digits) + 3 * _GUARD_BITS, most_bits):
         with TURN, working_precision(bits):
             try:
                 return compute()
             except Imprecise as error:
-                reason = f"{error}, even at {bits:,} bits"
-    raise OutOfReach(reason)
+                kind = MayBeZero if isinstance(error, NearZero) else OutOfReach
+                failure = kind(f"{error}, even at {bits:,} bits")
+    raise failure
 
 
 class Digits(mpmath.mpf):
@@ -107,9 +109,9 @@ def to_digits(compute: Callable[[], Number], digits: int, *, or_fewer: bool = Fa
         ball = arb(value)
         if not ball.is_finite() or ball.rel_accuracy_bits() < bits_for(digits) + _GUARD_BITS:
             if not progress.has_stalled(ball):
-                raise Imprecise(
-                    "the value cannot be told from zero" if 0 in ball else "digits cancel"
-                )
+                if 0 in ball:
+                    raise NearZero("the value cannot be told from zero")
+                raise Imprecise("digits cancel")
             count = _certain_digits(ball, digits)
             if count < (1 if or_fewer else digits):
                 raise FewerDigits(count)

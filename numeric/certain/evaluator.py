@@ -15,6 +15,7 @@ from flint import arb, ctx, fmpq
 from sympy.core.function import AppliedUndef
 
 from numeric.certain import scalars
+from numeric.certain.quadrature import integral
 from numeric.certain.scalars import Number, as_integer, is_exact, sign
 from numeric.certain.series import RELATIONS, Point, Series, product
 from numeric.errors import OutOfReach, Undefined
@@ -62,6 +63,8 @@ def evaluator(expr: sp.Basic) -> Evaluator:
         return _remembered(expr, _sum(expr))
     if isinstance(expr, sp.Product):
         return _product(expr)
+    if isinstance(expr, sp.Integral) and len(expr.limits) == 1:
+        return lambda point: integral(expr, lambda part, at: evaluator(part)(at), point)
     if hasattr(expr, "enclose"):
         return _remembered(expr, _custom(expr))
     if isinstance(expr, sp.Piecewise):

@@ -4,7 +4,6 @@ A ball always encloses the true value. The length allowed to an exact number gro
 working precision, so raising the precision eventually makes any rational result exact.
 """
 
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeAlias
@@ -19,9 +18,6 @@ ZERO = fmpq(0)
 ONE = fmpq(1)
 _EXACT_BITS_PER_WORKING_BIT = 8
 _LARGEST_EXPONENT = 2**200
-
-# FLINT's precision is one for the whole process, so a calculation holds this from start to end.
-TURN = threading.RLock()
 
 
 @contextmanager

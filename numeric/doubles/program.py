@@ -142,6 +142,9 @@ class Program:
             return self._comparison(expr)
         if isinstance(expr, sp.Piecewise):
             return self._cases(expr)
+        if isinstance(expr, sp.ITE):  # SymPy makes it of a comparison of cases
+            when, then, otherwise = expr.args
+            return self.of(sp.Or(sp.And(when, then), sp.And(sp.Not(when), otherwise)))
         if isinstance(expr, sp.Sum | sp.Product) and len(expr.limits) == 1:
             return self._ranged(expr)
         if isinstance(expr, sp.binomial):

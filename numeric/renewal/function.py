@@ -18,7 +18,7 @@ from numeric.certain.scalars import (
 )
 from numeric.errors import Imprecise, OutOfReach, Undefined
 from numeric.renewal.lattice import growth, lattice, taylor_terms
-from numeric.renewal.laws import Analytic, Law, Pareto, Rational, Uniform
+from numeric.renewal.laws import Analytic, Atoms, Law, Pareto, Rational, Uniform
 from numeric.renewal.rounded import Rounded
 from numeric.renewal.route import Route, affordable_bits, octave
 from numeric.renewal.smooth import analytic_routes, pareto_routes
@@ -96,6 +96,16 @@ def density(law: Law, rate: Number, x: Number) -> Number:
         return rate * law.tail(x)
     if isinstance(law, Rational):
         return inverse_laplace(law.tail_top * rate, reduced_kernel(law, rate), x)
+    if (
+        isinstance(law, Atoms)
+        and (step := law.step) is not None
+        and is_exact(x)
+        and (x / step).q == 1
+    ):
+        # H' may jump at a point of the lattice, where no difference quotient from the left encloses it.
+        cells, bits = lattice_plan(law, rate, x, with_tables=False)
+        if bits:
+            return lattice(law, rate, step, cells, bits).at(x, integrations=-1)
     route = _best(law, rate, x)
     width = fmpq(2) ** (min(octave(x), octave(1 / rate)) - 2 - int(min(route.bits, ctx.prec)) // 2)
     before, here, after = (renewal(law, rate, x + side * width) for side in (-1, 0, 1))

@@ -1,6 +1,5 @@
 """Whatever is printed or returned is checked: spoil it, and verify() says so."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 from unittest import mock
@@ -48,58 +47,40 @@ MODELS = {
     "clocks": lambda: derive.model(EXAMPLES / "mg1-vacations.toml"),
     "a finite chain with a clock": lambda: derive.model(RING.with_name("mg1k.toml"), K=2),
     "passages": lambda: derive.model(EXAMPLES / "mirrored-disks.toml"),
+    "a passage on a line": lambda: derive.model(RING.with_name("passage-chances-above-one.toml")),
+    "a passing class": lambda: derive.model(RING.with_name("transient-phase-escapes.toml")),
+    "matrix-geometric": lambda: derive.model(
+        RING.with_name("mmc-vacations.toml"), lam=1, mu=1, theta=1, c=50
+    ),
+    "truncation": lambda: derive.model(RING.with_name("fork-join.toml"), lam=1, mu=8),
     "moments": lambda: derive.model(EXAMPLES / "n-policy.toml"),
 }
 
 
-# Each way to a waiting time's law is taken once.
-WITH_TIMES = {
-    "M/M/1": TIMES,
-    "M/M/c/K": re.compile("Wq_tail|B_star"),
-    "M/G/1": re.compile("Wq_tail"),
-    "impatient-mm1": TIMES,
-    "impatient-mg1": TIMES,
-}
 SPOILT_STEPS = set()
 PROVED_THROUGHOUT = set(CATALOGUE) - {"batch-arrival", "d-policy"}
-# With a given law, the other measures are derived as they are for every law.
-OWN_MEASURES = {
-    "H in radicals": ("H", "dH", "Wq_tail", "delta", "xi1", "error2"),
-    "H over poles": ("H", "dH", "Wq_tail"),
-    "H with a delay": ("H",),
-    "a chain of any size": ("L",),
-    "clocks": ("L", "P"),
-    "passages": ("P_T", "Var_T", "T_star", "T_tail", "T_quantile"),
-    "patience, exponential": ("F", "E_B"),
-    "patience, uniform": ("F", "P_loss"),
-    "one phase": ("L", "W", "P", "pgf_dep", "E_idle", "G"),
-}
+# The README's test command takes these, and CI all the others too.
+QUICK = {"M/M/1", "a small chain", "levels and phases", "moments"}
+# Each of these has no value in that model, and says so. Any other failure fails the test.
+WITHOUT_A_VALUE = {}
+ERROR = sp.Rational(1, 10**10)
 
 
 def results(name):
     queue = MODELS[name]()
+    without = WITHOUT_A_VALUE.get(name, ())
     for measure in instance_of(queue).measures.values():
-        if measure.name not in OWN_MEASURES.get(name, [measure.name]):
-            continue
-        is_taken = name in OWN_MEASURES or (
-            name in WITH_TIMES and WITH_TIMES[name].search(measure.name)
-        )
-        if (TIMES.search(measure.name) and not is_taken) or (
-            name == "M/G/1" and "error2" in measure.name
-        ):
-            continue
-        try:
-            result = result_of(queue[measure.signature])
-        except derive.DomainError:
-            continue
-        if not result.quantity.no_value:
-            yield result
+        if measure.name in without:
+            with pytest.raises(derive.DeriveError):
+                result_of(queue[measure.signature]).computable  # noqa: B018
+        else:
+            yield result_of(queue[measure.signature])
 
 
 def spoilt(expr):
     if not expr.is_commutative:
-        return 2 * expr
-    return expr * sp.Rational(11, 10) + sp.Rational(1, 10)
+        return expr * (1 + ERROR)
+    return expr * (1 + ERROR) + ERROR
 
 
 def is_caught(derivation):
@@ -112,7 +93,9 @@ def is_caught(derivation):
     return False
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.slow] * (x not in QUICK)) for x in MODELS]
+)
 def test_every_formula_and_every_printed_equation_is_checked(name):
     missed, steps = [], {}
     for result in results(name):

@@ -12,11 +12,12 @@ from collections import Counter
 from fractions import Fraction
 
 import sympy as sp
-from model_oracle import INFINITE, INVALID, UNKNOWN, UNSTABLE, Invalid, Oracle
-from random_chains import Generator
 
 import derive
 from derive.base.notes import gathered_notes
+
+from model_oracle import INFINITE, INVALID, UNKNOWN, UNSTABLE, Invalid, Oracle
+from random_chains import Generator
 
 FAULTS = ("wrong", "crash", "discarded")
 PASSAGE_ORDERS = {"P_T": 0, "E_T": 1, "E_T2": 2}

@@ -25,6 +25,10 @@ def command(
       derive draft paper.tex M/M/c -o claims.toml
     """
     destination = Destination(output, None, ("toml",))
+    if destination.is_misnamed:
+        raise InputError(
+            f"{destination.path} would hold toml, which its name does not say; end it in .toml"
+        )
     destination.require_other_than(path, "the draft would overwrite the manuscript")
     if destination.path is not None and destination.path.is_file() and not force:
         raise InputError(f"{destination.path} exists; choose another name, or add --force")

@@ -58,4 +58,6 @@ def command(
     with reporting_to(Progress("solving")), gathered_notes() as notes:
         found = solved(model_for(name, values_of(assignments), measures), measures, digits, steps)
     destination.write(destination.fitted(render_solution(found, destination.format)))
-    mention(notes * (destination.format == "csv") + found.notes)
+    is_bare = destination.format == "csv"
+    unshown = [note for note in notes if is_bare or note not in found.model.notes]
+    mention([*unshown, *found.assumed * is_bare, *found.notes])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from operator import itemgetter
 from typing import Any, Generic, TypeVar
@@ -16,7 +16,7 @@ from derive.base.errors import DomainError, InputError
 from derive.base.limits import MOST_STATES_ONE_BY_ONE
 from derive.domains.parameters import Condition, shown
 from derive.laws.unspecified import Time
-from derive.process.definition import Definition, Transition
+from derive.process.definition import Batch, Definition, Transition
 from numeric.certain.digits import settled
 from numeric.certain.evaluator import evaluator
 from numeric.certain.scalars import as_integer, sign
@@ -98,7 +98,8 @@ def stays_small(definition: Definition) -> bool:
     if definition.shaping:
         return False
     with suppress(InputError, NumericError):
-        return len(reached(definition, _FEW_STATES)) < _FEW_STATES
+        batches = tuple(Batch.in_symbols(x.law, _FEW_STATES) for x in definition.batches)
+        return len(reached(replace(definition, batches=batches), _FEW_STATES)) < _FEW_STATES
     return False
 
 

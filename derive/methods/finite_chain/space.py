@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
-from derive.base.errors import DomainError
+from derive.base.errors import DomainError, SeveralClasses
 from derive.base.progress import report
 from derive.methods.finite_chain.exploration import (
     Search,
@@ -53,7 +53,7 @@ def _in_arrays(definition: Definition, values: Values, search: Search) -> StateS
 
 def _several(definition: Definition, count: int, first: Sequence[Sequence[State]]) -> DomainError:
     listed = " and ".join(_listed(definition, members) for members in first)
-    return DomainError(
+    return SeveralClasses(
         f"the chain has {count} closed classes, so no one stationary law: {listed}{' and more' * (count > 4)}"
     )
 

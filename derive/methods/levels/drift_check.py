@@ -11,7 +11,8 @@ from derive.formulas.reading import Check, certain
 from derive.gate.points import Points, aims
 from derive.methods.levels.ladder import Ladder, Phase
 from derive.methods.truncation.numbers import drift_far_out
-from numeric.certain.scalars import TURN, working_precision
+from numeric.certain.scalars import working_precision
+from numeric.certain.turn import TURN
 
 _FAR_ABOVE = 99
 

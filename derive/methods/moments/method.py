@@ -56,7 +56,7 @@ _MOST_PHASES, _MOST_WATCHED = 12, 3
 _ANY = sp.Dummy()
 _FINITE = "the mean drift of a polynomial is 0 in a stationary chain, provided that its moments of that degree are finite"
 _INFINITE = "it is infinite, as the chain has no finite moment of degree {}"
-_ASSUMED = "the chain is stable, with finite moments, wherever assume holds"
+_ASSUMED = "the chain is stable, with finite moments, where {}"
 
 
 class MomentIdentities(GeneralMethod):
@@ -120,7 +120,7 @@ class MomentIdentities(GeneralMethod):
         domain = self._sized.extended(conditions=self._cells.conditions)
         necessary = necessary_conditions(self._cells)
         domain.extended(conditions=necessary).validated()
-        if not any(x.is_assumed for x in self.domain.conditions):
+        if not (assumed := [plain(x.holds) for x in self.domain.conditions if x.is_assumed]):
             raise InputError(
                 'its stability could not be derived; state the condition, as in assume = ["lam < mu"]'
             )
@@ -128,7 +128,8 @@ class MomentIdentities(GeneralMethod):
         if not self.definition.parameters:
             require_return(self.definition)
         guards = [replace(x, goes_without_saying=True) for x in necessary]
-        return Stability([*guards, taken_on_trust(_ASSUMED)], "", rises_are_bounded(self._cells))
+        hypothesis = taken_on_trust(_ASSUMED.format(" and ".join(assumed)))
+        return Stability([*guards, hypothesis], "", rises_are_bounded(self._cells))
 
     @cached_property
     def narrowed(self) -> Domain:

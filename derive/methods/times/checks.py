@@ -12,7 +12,7 @@ from derive.algebra.expressions import Binder, cases, substitute
 from derive.algebra.implicit import Root
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter, sequence
-from derive.formulas.checks import Agreement, OutOfTime
+from derive.formulas.checks import Agreement
 from derive.formulas.derivation import Step
 from derive.formulas.quantity import Quantity, meanings_of
 from derive.formulas.reading import Reading, certain, few_points, meaning_of
@@ -20,13 +20,13 @@ from derive.notation.display import Equation
 from derive.notation.printer import Written
 from numeric.certain.digits import settled
 from numeric.certain.scalars import Number, sign
-from numeric.errors import NumericError, OutOfReach
+from numeric.errors import OutOfReach
 
 x, t, s = (sp.Symbol(name, nonnegative=True) for name in "xts")
 p = sp.Symbol("p", real=True)
 ARGUMENTS = (*(Parameter(y, example="1/2") for y in (x, t, s)), Parameter(p, example="19/20"))
 SHARE = Condition((p > 0) & (p < 1), "a quantile needs a p between 0 and 1")
-_DIGITS, _MOST_DOUBLINGS = 8, 62
+_DIGITS, _QUANTILE_DIGITS, _MOST_DOUBLINGS = 8, 13, 62
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -78,10 +78,7 @@ def in_numbers(
     within = domain.extended(y for y in ARGUMENTS if symbol.has(y.unknown))
 
     def agrees(printed: Sequence[Equation]) -> Iterator[Agreement]:
-        try:
-            yield from reading.recomputed(symbol, printed, within)
-        except NumericError:
-            yield OutOfTime(0, 0)
+        return reading.recomputed(symbol, printed, within)
 
     step = Step(
         how, (Equation(symbol, words),), domain, agrees, "it has that value", _reading=reading
@@ -145,13 +142,19 @@ def quantile(name: str, tail: Quantity, domain: Domain, *needs: Condition) -> Qu
             | {q.symbol: q.computable for q in found.parts},
         )
         for point in few_points(within, 1):
-            there = certain(point, value, digits=_DIGITS + 4)
+            there = certain(point, value, digits=_QUANTILE_DIGITS + 4)
             chance = certain(
-                point, substitute(tail.computable, {time: place}), {place: there}, _DIGITS + 2
+                point,
+                substitute(tail.computable, {time: place}),
+                {place: there},
+                _QUANTILE_DIGITS + 2,
             )
             wanted = 1 - certain(point, p)
             yield Agreement(
-                chance, wanted if there else min(chance, wanted), _DIGITS, route="in numbers"
+                chance,
+                wanted if there else min(chance, wanted),
+                _QUANTILE_DIGITS,
+                route="in numbers",
             )
 
     within = domain.extended(ARGUMENTS[-1:], (*tail.conditions, SHARE, *needs))

@@ -25,6 +25,7 @@ from derive.gate.comparison import Discarded, gated
 from derive.gate.references import PassageMoment
 from derive.laws.law import is_certain
 from derive.methods.finite_chain.exploration import formula_over_states
+from derive.methods.finite_chain.numbers import ChainValue
 from derive.methods.times.backward import MOST_STATES_IN_FORMULAS, Backward
 from derive.methods.times.checks import (
     ARGUMENTS,
@@ -210,7 +211,7 @@ class _Solver:
     def _gated(self, found: Quantity, kind: str) -> Quantity:
         passage = self._passage
         rates = sp.Tuple(*(move.rate for move in passage.definition.transitions))
-        if found.no_value or found.no_formula or functions_in(rates):
+        if found.no_value or found.expanded.has(ChainValue) or functions_in(rates):
             return found
         discount = s if kind == "star" else sp.S.Zero
         reference = PassageMoment(

@@ -148,7 +148,7 @@ class Places:
             sentence,
             (*equations, *solutions),
             self._domain,
-            checked_by="it meets the equation",
+            checked_by="it meets the equation and its first values",
             _reading=reading,
         )
 
@@ -161,6 +161,7 @@ class Places:
             "One who finds n present starts at the place j = n - c + 1. Its first move gives the mean wait m from there.",
             {_MEAN: mean},
             Equation(self._rate(j) * _MEAN(j), 1 + self._rate(j - 1) * _MEAN(j - 1)),
+            Equation(_MEAN(0), sp.S.Zero),
         )
         little = Step(
             "Term by term, its mean over those who enter is then Lq over their rate: the Wq of Little's law.",
@@ -180,6 +181,8 @@ class Places:
             f"Let V be the chance that {whose} still waits at the time x, and V_d1 its slope in x.",
             {_V: late, _V_SLOPE: _slope(late)},
             Equation(_V_SLOPE(j), self._rate(j - 1 + shift) * (_V(j - 1) - _V(j)), x > 0),
+            Equation(_V(0), sp.S.Zero),
+            Equation(_V(j), sp.S.One, sp.Eq(x, 0)),
         )
 
     def _definition(self, name: str) -> tuple[sp.Expr, *tuple[Step, ...]]:
@@ -194,6 +197,8 @@ class Places:
                 "Let U be the chance of being in service at the time x, and U_d1 its slope in x.",
                 {_U: cases(forms), _U_SLOPE: cases([(_slope(y), when) for y, when in forms])},
                 Equation(_U_SLOPE(j), self._rate(j - 1) * _U(j - 1) - self._rate(j) * _U(j), x > 0),
+                Equation(_U(0), sp.exp(-self.mu * x)),
+                Equation(_U(j), sp.S.Zero, sp.Eq(x, 0)),
             )
             present = self._averaged(
                 lambda y: sp.exp(-self.alpha * x) * self._late(y) + cases(self._in_service(y)),
@@ -231,7 +236,10 @@ class Places:
             self._rate(j) * _SQUARE(j), 2 * mean + self._rate(j - 1) * _SQUARE(j - 1)
         )
         step = self._in_place(
-            "The same gives its second moment v.", {_SQUARE: self._square(j, in_all)}, equation
+            "The same gives its second moment v.",
+            {_SQUARE: self._square(j, in_all)},
+            equation,
+            Equation(_SQUARE(0), 2 * int(in_all) / self.mu**2),
         )
         squares = self._averaged(
             lambda y: self._square(y, in_all), 2 * int(in_all) / self.mu**2, self.entering

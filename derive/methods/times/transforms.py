@@ -16,7 +16,7 @@ from derive.domains.parameters import Condition, measure
 from derive.formulas.checks import Agreement, Identity
 from derive.formulas.derivation import Printed, Step
 from derive.formulas.quantity import Lookup, Quantity, meanings_of, parts_of
-from derive.formulas.reading import Reading, certain, few_points, meaning_of
+from derive.formulas.reading import Check, Reading, certain, few_points, meaning_of
 from derive.laws.normal_form import with_transforms
 from derive.laws.series import taylor_terms
 from derive.methods.times.checks import ARGUMENTS, quantile, s, x
@@ -25,7 +25,7 @@ from derive.methods.times.names import symbol_of
 from derive.notation.display import Equation
 from numeric.second.evaluate import mp
 
-_STEP = sp.Rational(1, 10**14)
+_STEP = sp.Rational(1, 10**20)
 
 
 @dataclass
@@ -190,14 +190,19 @@ class Wait:
         needs, (_, slope, curve) = self.finite(), self.series(self._of(time))
         star = self.lookup(symbol_of(f"{time}_star"))
 
-        def by_differences(printed: Printed) -> Iterator[Agreement]:
+        def is_that_derivative(printed: Printed) -> Iterator[Check]:
+            """Exactly where the transform can be differentiated at 0, and else by differences."""
+            variance, transform = self._expanded(printed[-1].right), self._of(time)
+            if not self.is_singular_at_zero and transform.is_rational_function(s):
+                curvature = sp.diff(sp.diff(transform, s) / transform, s)
+                yield Identity(variance + 1, self._expanded(substitute(curvature, {s: 0})) + 1)
+                return
             for point in few_points(self.domain.extended(conditions=needs), 2):
                 one, two = (
-                    mp.log(certain(point, substitute(star.computable, {s: k * _STEP}), digits=45))
+                    mp.log(certain(point, substitute(star.computable, {s: k * _STEP}), digits=60))
                     for k in (1, 2)
                 )
-                variance = certain(point, self._expanded(printed[-1].right))
-                yield Agreement(variance, (two - 2 * one) * _STEP.q**2, 8, besides_a_proof=True)
+                yield Agreement(certain(point, variance), (two - 2 * one) * _STEP.q**2, 14)
 
         sentence = "The variance is the second derivative at 0 of the transform's logarithm."
         body = _as_a_sum(with_transforms(2 * curve - slope**2), self._known_term(time, slope))
@@ -206,7 +211,7 @@ class Wait:
             body,
             sentence,
             star.all_steps,
-            _argument=by_differences,
+            _argument=is_that_derivative,
             checked_by="it is that derivative",
         )
         return replace(found, conditions=(*self.conditions, *needs))
