@@ -1,5 +1,6 @@
 """The order in which a textbook writes terms and factors, shared by every printer."""
 
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -113,6 +114,7 @@ def is_measure(expr: sp.Expr) -> bool:
     return name[:1].isupper() and not expr.is_integer and name[0] in "PLWE" and not expr.is_positive
 
 
+@lru_cache(maxsize=1_024)
 def _factor_rank(factor: sp.Expr) -> tuple[Any, ...]:
     base = factor.base if factor.is_Pow else factor
     if factor.is_Rational:

@@ -29,7 +29,7 @@ def integral(node: sp.Integral, value_at: ValueAt, point: Point) -> arb:
     low, high = (value_at(end, point) for end in ends)
     if sign(high - low) < 0:
         raise Undefined("the limits of an integral are the wrong way round")
-    found = acb.integral(_analytic(node.function, variable, value_at, point), arb(low), arb(high))
+    found = _by_flint(_analytic(node.function, variable, value_at, point), arb(low), arb(high))
     if not found.is_finite():
         raise OutOfReach("an integrand has a singularity in its range or at an end")
     if 0 not in found.imag:
@@ -37,6 +37,17 @@ def integral(node: sp.Integral, value_at: ValueAt, point: Point) -> arb:
     if found.real.rel_accuracy_bits() < 10 and 0 not in found.real:
         raise Imprecise("an integral does not settle")
     return found.real
+
+
+def _by_flint(integrand: Analytic, low: arb, high: arb) -> acb:
+    """FLINT wraps an interruption of the integrand in a long chain of SystemErrors, which is undone here."""
+    try:
+        return acb.integral(integrand, low, high)
+    except SystemError as wrapped:
+        cause: BaseException = wrapped
+        while isinstance(cause, SystemError) and cause.__cause__:
+            cause = cause.__cause__
+    raise cause
 
 
 def _analytic(expr: sp.Basic, variable: sp.Symbol, value_at: ValueAt, point: Point) -> Analytic:

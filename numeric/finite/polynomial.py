@@ -19,11 +19,11 @@ from numeric.finite.reduction import reduced_weights
 
 Polynomial = Any
 
-_FEWEST_STATES_INTERPOLATED = 30
+_FEWEST_STATES_INTERPOLATED, _FEWEST_TERMS_INTERPOLATED = 30, 10_000
 _MOST_VALUES = 40_000_000
 _POINTS_A_BLOCK = 8_192
 _MOST_TERM_PRODUCTS, _TERM_PRODUCTS_TRIED = 20_000_000_000, 30_000_000
-MOST_TERMS = 10_000
+MOST_TERMS = 25_000
 
 
 def _degrees(rows: Rows, ring: Any) -> list[int]:
@@ -58,7 +58,8 @@ def polynomial_weights(rows: Rows, ring: Any, progress: Progress) -> list[Polyno
     if len(rows) == 1:
         return [ring.constant(1)]
     order, rates = plan(rows, math.inf), [rate for row in rows for rate in row.values()]
-    degrees, is_risky = _degrees(rows, ring), most_terms(rows, ring) > MOST_TERMS
+    degrees, length = _degrees(rows, ring), most_terms(rows, ring)
+    is_risky = length > MOST_TERMS
     # If every term has one degree, so has every weight, and one variable can be put back later.
     totals = {sum(powers) for rate in rates for powers in rate.monoms()}
     dropped = degrees.index(max(degrees)) if len(totals) == 1 else None
@@ -68,7 +69,7 @@ def polynomial_weights(rows: Rows, ring: Any, progress: Progress) -> list[Polyno
     shape = tuple(int(degree) + 1 for degree in degrees)
     if (
         not is_risky
-        and len(rows) >= _FEWEST_STATES_INTERPOLATED
+        and (len(rows) >= _FEWEST_STATES_INTERPOLATED or length > _FEWEST_TERMS_INTERPOLATED)
         and math.prod(shape) * len(rows) <= _MOST_VALUES
     ):
         found = _interpolated(rows, order, shape, progress)

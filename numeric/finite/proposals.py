@@ -78,7 +78,10 @@ def _iterative(matrix: Any, progress: Progress) -> Proposal:
 
 def proposals(matrix: Any, progress: Progress) -> Iterator[Proposal]:
     """A chain that is at most a plane is factorised. With more dimensions that fills in, and is the last resort."""
-    depths = csgraph.shortest_path(abs(matrix), directed=False, unweighted=True, indices=0)
+    graph = abs(matrix).tocsr()
+    # SciPy before 1.15 searches only by indices of 32 bits.
+    graph.indices, graph.indptr = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
+    depths = csgraph.shortest_path(graph, directed=False, unweighted=True, indices=0)
     width = np.bincount(depths.astype(int)).max()
     if width**2 > 6 * matrix.shape[0]:
         yield _iterative(matrix, progress)

@@ -155,7 +155,7 @@ def test_an_unbounded_chain_is_simulated_with_its_derived_measures():
         ),
         (lambda: line("3", [(True, 1, "(i + 1)/2")], ()), "no whole number"),
         (
-            lambda: line("2", [("i == 0", 1, "1"), ("i == 0", 1, "2")], ()),
+            lambda: line("2", [("i == 0", 1, "1"), ("i == 0", 1, "2")], ())["P(0)"],
             r"2 closed classes.*\{\(i = 1\)\} and \{\(i = 2\)\}",
         ),
         (lambda: line("2", [(True, "lamda", "0")]), "did you mean 'lam'"),

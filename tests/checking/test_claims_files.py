@@ -108,8 +108,8 @@ def test_a_legacy_encoding_is_named(run, claims_file):
     [
         (["L"], 0),
         (["L", "1"], 1),
-        (["L", "L + integral(log(1 + y^2), y, 0, 1)"], 3),
-        (["1", "L + integral(log(1 + y^2), y, 0, 1)"], 1),
+        (["L", "L + integral(exp(-y)*log(1 + y^2), y, 0, inf)"], 3),
+        (["1", "L + integral(exp(-y)*log(1 + y^2), y, 0, inf)"], 1),
     ],
 )
 def test_exit_status(run, claims_file, formulas, status):

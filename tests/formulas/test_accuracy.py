@@ -20,8 +20,6 @@ from support import TIMES
 TANDEM = str(Path(__file__).parents[2] / "examples" / "tandem.toml")
 PHASES = "[[[0.84, 0.1], [0.5, 0.35]], [[0.04, 0], [0, 0.1]], [[0.02, 0], [0, 0.05]]]"
 SMALLEST_NORMAL = 2.3e-308
-# Elsewhere these are mostly found in ball arithmetic, with no path in doubles.
-BUSY, WITH_BUSY_FORMULAS = {"Var_B", "B_star(s)"}, ("M/M/1", "M/G/1", "impatient-mm1")
 NO_NUMBER = {"dp_dt(n)"}  # it is about an arbitrary distribution
 
 
@@ -172,7 +170,7 @@ def errors(name, given, sample, count):
     ]
     for measure in queue.measures:
         chosen, digits = (times, 20) if TIMES.search(measure) else (points, 50)
-        if measure in NO_NUMBER or (name not in WITH_BUSY_FORMULAS and measure in BUSY):
+        if measure in NO_NUMBER:
             continue
         if "error" in measure:
             # A search in ball arithmetic, with no path in doubles: one point shows that it compiles.
@@ -199,7 +197,7 @@ def test_no_model_is_left_out():
 def test_doubles_agree_with_fifty_digits(case):
     found = list(errors(*case, count=6))
     assert [entry for entry in found if not entry[0] < 1e-12] == []
-    expected = derive.model(case[0], **case[1]).measures.keys() - NO_NUMBER - BUSY
+    expected = derive.model(case[0], **case[1]).measures.keys() - NO_NUMBER
     assert {measure for _, measure, _ in found} >= {key for key in expected if "error" not in key}
 
 

@@ -9,6 +9,7 @@ import pytest
 import sympy as sp
 
 import derive
+from derive.base.timeout import within
 from derive.formulas.formula import result_of
 from derive.methods.levels import method as levels
 from derive.methods.moments import method as moments
@@ -247,3 +248,9 @@ def test_two_closed_classes_leave_the_law_at_a_time():
     assert str(model["at_time(1, good)"].evaluate()) == "0.245421090277816"
     with pytest.raises(derive.DomainError, match="2 closed classes"):
         model["good"]
+
+
+def test_a_time_limit_may_strike_inside_an_integral():
+    area = derive.model("M/M/1", mu=2, lam=1)["integral(log(1 + y^2)*L, y, 0, 1)"]
+    with pytest.raises(TimeoutError):
+        within(0.5, lambda: [area.evaluate(digits=500 + x) for x in range(10_000)])

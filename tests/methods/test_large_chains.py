@@ -110,6 +110,14 @@ def test_a_formula_past_the_budget_is_refused_but_its_numbers_are_not(run):
 
 def test_a_terminal_is_not_flooded(run, monkeypatch):
     monkeypatch.setattr("sys.stdout.isatty", lambda: True)
-    monkeypatch.setattr("derive.cli.output._LONGEST_ON_A_TERMINAL", 2_000)
-    result = run("solve", CASES / "five-symbols.toml", "K=2")
-    assert len(result.out) < 200 and "write them to a file with -o" in result.err
+    result = run("solve", CASES / "five-symbols.toml", "K=3")
+    assert len(result.out) < 10_000 and "write them to a file with -o" in result.err
+
+
+@pytest.mark.slow
+def test_a_formula_of_twenty_thousand_terms_is_derived():
+    length = derive.model(CASES / "five-symbols.toml", K=4)["L"].expr
+    values = {"lam": 1, "mu1": 2, "mu2": 3, "f": 5, "a": 7}
+    in_numbers = derive.model(CASES / "five-symbols.toml", K=4, **values)["L"]
+    found = length.xreplace({x: values[x.name] for x in length.free_symbols})
+    assert float(found) == pytest.approx(float(in_numbers.evaluate()), rel=1e-13)

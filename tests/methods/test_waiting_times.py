@@ -100,7 +100,7 @@ def test_birth_death_queues_agree_with_dense_matrices(case):
         assert float(queue[f"{time}_tail({quantile})"].evaluate()) == pytest.approx(0.01)
 
 
-@settings(max_examples=4)
+@settings(max_examples=6)
 @given(st.integers(1, 40), st.integers(1, 5), st.integers(1, 6), st.integers(0, 20))
 def test_any_small_station_agrees(tenths, c, room, patience):
     queue, expected = station("balking-reneging", tenths / 10, 1, c, c + room, patience / 10)

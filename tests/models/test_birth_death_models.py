@@ -66,7 +66,7 @@ def test_every_measure_by_every_path(name, values):
 
 
 @pytest.mark.parametrize(
-    ("name", "values"), [case for case in CASES if {"N", "K"} & case[1].keys()][::2], ids=str
+    ("name", "values"), [case for case in CASES if {"N", "K"} & case[1].keys()], ids=str
 )
 def test_expr_is_plain_sympy(name, values):
     values = RATES | values
@@ -81,7 +81,10 @@ def test_expr_is_plain_sympy(name, values):
 @pytest.mark.parametrize(
     ("name", "values"),
     [
-        *[("machine-repair", values) for values in ({"c": 1}, {"c": "N"}, {"N": 50, "c": 5})],
+        *[
+            ("machine-repair", values)
+            for values in ({"c": 1}, {"c": "N"}, {"N": 3}, {"N": 50, "c": 5})
+        ],
         *[("M/M/c/K", values) for values in ({"c": 1}, {"K": "c"}, {"c": 2, "K": 4})],
         ("M/M/c", {"c": 3}),
         ("balking-reneging", {"b": "1/n", "c": 2}),

@@ -7,7 +7,7 @@ from derive.equality import comparison
 import random_claims
 
 
-@pytest.mark.parametrize("first", [40, 80])
+@pytest.mark.parametrize("first", range(0, 160, 40))
 def test_no_verdict_is_contradicted(first):
     trials = [random_claims.trial(seed, seconds=1) for seed in range(first, first + 40)]
     assert [complaint for *_, complaint in trials if complaint] == []
