@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from derive import __version__
-from derive.base.errors import DeriveError
+from derive.base.errors import DeriveError, VerificationError
 from derive.base.interruption import end_at_once
 from derive.base.notes import gathered_notes
 from derive.cli.commands import (
@@ -94,7 +94,7 @@ def main(arguments: list[str] | None = None) -> None:
                 app(arguments, prog_name="derive")
         except DeriveError as error:
             mention([str(error)])
-            sys.exit(BAD_INPUT)
+            sys.exit(FAILED if isinstance(error, VerificationError) else BAD_INPUT)
         except Exception as error:
             if os.environ.get("DERIVE_DEBUG"):
                 raise

@@ -64,7 +64,7 @@ def test_a_variance_that_is_off_by_1e_10_is_refuted_and_that_is_fatal(monkeypatc
     for name in ("M/M/1", "M/G/1"):
         assert is_refuted(derive.model(name)["Var_Wq"])
     result = run("solve", "M/M/1", "-m", "Var_Wq", "--steps")
-    assert result.status != 0 and "refuted" in result.err and not result.out
+    assert result.status == 4 and "refuted" in result.err and not result.out
 
 
 @pytest.mark.parametrize("name", ["working-vacations", "mg1-vacations"])
