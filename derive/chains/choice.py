@@ -71,10 +71,10 @@ class Choice:
 
     def _derived(self, attempt: Callable[[Method], Quantity | InputError]) -> Quantity:
         method, found, objections = self._first(attempt)
-        for name, objection in objections.items():
-            if isinstance(objection, Discarded):
-                tell(f"{plain(found.symbol)} is by {method.name}. For {name}, {objection}")
-        if not method.gives_only_numbers:
+        discarded = {name: x for name, x in objections.items() if isinstance(x, Discarded)}
+        for name, objection in discarded.items():
+            tell(f"{plain(found.symbol)} is by {method.name}. For {name}, {objection}")
+        if not (method.gives_only_numbers or (discarded and found.no_formula)):
             return found
         near = {
             x.name: objections[x.name]

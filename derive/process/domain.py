@@ -9,7 +9,7 @@ from derive.algebra.expressions import substitute
 from derive.domains.parameters import Condition
 from derive.process.definition import Definition
 
-_STATES_EXAMINED = 60
+_STATES_EXAMINED, _MOST_FORMS = 60, 6
 
 
 def sizes(definition: Definition, starts: Iterable[sp.Expr] = ()) -> set[sp.Symbol]:
@@ -43,14 +43,21 @@ def rate_conditions(definition: Definition, until: sp.Basic = sp.false) -> tuple
     rates = [substitute(move.effective_rate, unit) for move in definition.transitions]
     if all(map(_is_never_negative, rates)):
         return ()
+    states = list(_first_states(definition, until))
     found: dict[sp.Basic, Condition] = {}
-    for here in _first_states(definition, until):
-        for number, rate in enumerate(rates, start=1):
-            value = substitute(rate, here)
-            # A number is left to the method, whose message names the state.
-            if not (value.is_number or value.is_nonnegative or value.has(sp.Piecewise, sp.zoo)):
-                holds = _not_negative(value)
-                found.setdefault(holds, Condition(holds, definition.if_negative(number)))
+    for number, rate in enumerate(rates, start=1):
+        values = dict.fromkeys(substitute(rate, here) for here in states)
+        # A number is left to the method, whose message names the state.
+        doubtful = [
+            x
+            for x in values
+            if not (x.is_number or x.is_nonnegative or x.has(sp.Piecewise, sp.zoo))
+        ]
+        # For a rate that changes from state to state, the method states one condition on them all.
+        varies = len(doubtful) > _MOST_FORMS
+        for holds in map(_not_negative, doubtful[:1] if varies else doubtful):
+            problem = definition.if_negative(number)
+            found.setdefault(holds, Condition(holds, problem, goes_without_saying=varies))
     return tuple(found.values())
 
 

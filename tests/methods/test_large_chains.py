@@ -98,7 +98,7 @@ def test_too_many_states_are_refused(size, monkeypatch):
 
 def test_a_formula_past_the_budget_is_refused_but_its_numbers_are_not(run):
     result = run("solve", CASES / "five-symbols.toml", "K=13")
-    assert result.status == 2 and "give numbers to 4 of a, f, lam, mu1, mu2" in result.err
+    assert result.status == 2 and "give numbers to 3 of a, f, lam, mu1, mu2" in result.err
     length = derive.model(CASES / "five-symbols.toml", K=6)["L"]
     values = {"mu1": 2, "mu2": 3, "f": 0.5, "a": 0.1}
     expected = [float(length.evaluate(lam=lam, **values)) for lam in (0.001, 1, 50)]

@@ -195,7 +195,10 @@ class Oracle:
             escapes.append(escape)
             if not found.over.any():
                 return values[-1]
-        if edges[-1] > max(0.2, 0.95 * edges[-2]) or escapes[-1] > max(1e-3, 0.98 * escapes[-2]):
+        # With no drift, the chance to come back from a height goes on growing, however small it is.
+        before, last = -np.diff(escapes)
+        escapes_for_good = escapes[-1] > max(1e-3, 0.98 * escapes[-2]) and last < before + 1e-9
+        if edges[-1] > max(0.2, 0.95 * edges[-2]) or escapes_for_good:
             return UNSTABLE
         return limit_of(values) if edges[-1] < 1e-4 and escapes[-1] < 1e-3 else UNKNOWN
 
