@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from derive.formulas.result import Result
 
 _DIGITS, _LONGEST_FRACTION_BITS, _SECONDS_FOR_A_ROUTE = 10, 24, 6 * DEFAULT_TIME_LIMIT
+# A formula has a stable form because it is hard to evaluate as it is printed.
+_SECONDS_FOR_A_PRINTED_FORM = 2
 Mention = tuple[Step, Reading, list[Equation]]
 
 
@@ -169,14 +171,14 @@ def _stable_form(quantity: Quantity, result: "Result") -> Iterator[Reported]:
     """The form that gives the numbers must agree with the one that is printed. That can only refute."""
     if quantity.stable_form is None or result.origin is not None:
         return
-    with suppress(NumericError, DeriveError):
-        for point in few_points(
-            _domain_of(quantity, result, result.instance.domain_of(quantity)), 1
-        ):
-            values = (
-                certain(point, x, digits=14) for x in (quantity.computable, quantity.expanded)
+    domain = _domain_of(quantity, result, result.instance.domain_of(quantity))
+    with suppress(NumericError, DeriveError, TimeoutError):
+        for point in few_points(domain, 1):
+            stable = certain(point, quantity.computable, digits=14)
+            printed = within(
+                _SECONDS_FOR_A_PRINTED_FORM, partial(certain, point, quantity.expanded, digits=14)
             )
-            if (found := Agreement(next(values), next(values), 12).finding(point))[0] == "refuted":
+            if (found := Agreement(stable, printed, 12).finding(point))[0] == "refuted":
                 yield Reported(found)
 
 

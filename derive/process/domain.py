@@ -43,22 +43,26 @@ def rate_conditions(definition: Definition, until: sp.Basic = sp.false) -> tuple
     rates = [substitute(move.effective_rate, unit) for move in definition.transitions]
     if all(map(_is_never_negative, rates)):
         return ()
-    states = list(_first_states(definition, until))
-    found: dict[sp.Basic, Condition] = {}
-    for number, rate in enumerate(rates, start=1):
-        values = dict.fromkeys(substitute(rate, here) for here in states)
-        # A number is left to the method, whose message names the state.
-        doubtful = [
-            x
-            for x in values
-            if not (x.is_number or x.is_nonnegative or x.has(sp.Piecewise, sp.zoo))
-        ]
-        # For a rate that changes from state to state, the method states one condition on them all.
-        varies = len(doubtful) > _MOST_FORMS
-        for holds in map(_not_negative, doubtful[:1] if varies else doubtful):
-            problem = definition.if_negative(number)
-            found.setdefault(holds, Condition(holds, problem, goes_without_saying=varies))
-    return tuple(found.values())
+    doubtful: list[list[sp.Expr]] = [[] for _ in rates]
+    found: dict[sp.Basic, tuple[int, str]] = {}
+    for here in _first_states(definition, until):
+        for place, rate in enumerate(rates):
+            value = substitute(rate, here)
+            # A number is left to the method, which tries every state.
+            if value.is_number or value.is_nonnegative or value.has(sp.Piecewise, sp.zoo):
+                continue
+            if value not in doubtful[place] and len(doubtful[place]) <= _MOST_FORMS:
+                doubtful[place].append(value)
+                state = definition.named(tuple(here.values()))
+                problem = f"{definition.if_negative(place + 1)} in the state {state}"
+                found.setdefault(_not_negative(value), (place, problem))
+    # For a rate that changes from state to state, the method states one condition on them all.
+    varying = {x: forms[0] for x, forms in enumerate(doubtful) if len(forms) > _MOST_FORMS}
+    return tuple(
+        Condition(holds, problem, goes_without_saying=place in varying)
+        for holds, (place, problem) in found.items()
+        if place not in varying or holds == _not_negative(varying[place])
+    )
 
 
 def _is_never_negative(rate: sp.Expr) -> bool:
