@@ -131,6 +131,7 @@ class Choice:
     def _standard(self, entry: Measure, solution: Any, lookup: Lookup) -> Quantity:
         def attempt(method: Method) -> Quantity | InputError:
             own = next((x for x in method.measures if x.name == entry.name), None)
+            found: Quantity | InputError
             if own is not None:
                 found = _in_symbol(own.derive(method.solution, lookup), entry.symbol)
             elif entry.name == "P0":

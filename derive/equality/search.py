@@ -21,7 +21,7 @@ from derive.equality.points import admissible_points
 from derive.laws.law import is_certain
 from derive.proving.interchange import with_single_series
 from numeric.certain.digits import precisions, settled, to_digits
-from numeric.certain.scalars import Number, is_exact, is_zero, sign, working_precision
+from numeric.certain.scalars import Number, is_exact, is_zero, sign
 from numeric.certain.series import RELATIONS
 from numeric.certain.turn import TURN
 from numeric.errors import Imprecise, NumericError, OutOfReach, Undefined
@@ -209,17 +209,22 @@ class Search:
         self, claimed: Callable[[], Number], derived: Callable[[], Number], schedule: Iterator[int]
     ) -> bool:
         close = False
+
+        def decided(bits: int) -> bool | None:
+            nonlocal close
+            truth = derived()
+            gap = claimed() - truth
+            if gap != 0 or is_zero(gap):
+                self.exact = is_exact(gap) or self.relation != "=="
+                return RELATIONS[self.relation](0, sign(gap))
+            scale = max(abs(arb(truth)).lower(), arb(2) ** -(bits // 2) if bits > 4000 else arb(0))
+            close = abs(gap) < scale * arb(10) ** -self.digits
+            return None
+
         for bits in schedule:
-            with TURN, working_precision(bits), suppress(Imprecise):
-                truth = derived()
-                gap = claimed() - truth
-                if gap != 0 or is_zero(gap):
-                    self.exact = is_exact(gap) or self.relation != "=="
-                    return RELATIONS[self.relation](0, sign(gap))
-                scale = max(
-                    abs(arb(truth)).lower(), arb(2) ** -(bits // 2) if bits > 4000 else arb(0)
-                )
-                close = abs(gap) < scale * arb(10) ** -self.digits
+            with suppress(Imprecise):
+                if (holds := TURN.run(bits, partial(decided, bits))) is not None:
+                    return holds
                 # With only one point to try, more precision may still make both sides exact.
                 if close and (not self.single or self._is_never_exact):
                     break
@@ -243,5 +248,5 @@ def _printed(value: Callable[[], Number], digits: int) -> str:
     try:
         return str(to_digits(value, digits))
     except NumericError:
-        with TURN, working_precision(_MOST_BITS):
-            return f"0 (to within {abs(arb(value())).upper().str(1, radius=False)})"
+        bound = TURN.run(_MOST_BITS, lambda: abs(arb(value())).upper().str(1, radius=False))
+        return f"0 (to within {bound})"

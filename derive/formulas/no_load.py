@@ -96,7 +96,8 @@ def at_no_load(quantity: Quantity, rate: sp.Symbol, domain: Domain) -> Quantity:
             yield Agreement(
                 certain(point, limit),
                 certain(point, quantity.computable, digits=12),
-                *((6, 1) if has_law else (8, 1e-6)),
+                digits=6 if has_law else 8,
+                scale=1 if has_law else 1e-6,
                 route="in numbers",
             )
 

@@ -253,7 +253,7 @@ class Names:
 
         A condition on a bound variable is asked of its ends, or else is returned, to be asked at each value.
         """
-        needs, at_each_value = [], []
+        needs, at_each_value = list[Condition](), list[Condition]()
         bound = {span.variable for span in self._bound.spans}
         for condition in conditions:
             over = condition.over and tuple(substitute(end, moved) for end in condition.over)

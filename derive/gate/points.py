@@ -224,7 +224,7 @@ def _in_phases(domain: Domain, clock: Unspecified, stand_in: str) -> Domain:
     """A formula holds for every law of a clock, so one of few phases and the same mean may stand in."""
     law = domain.values.get(clock.parameters[-1].unknown)
     phases = law and as_phases(law.at(domain.numbers))
-    if phases and len(phases[0]) <= _MOST_PHASES:
+    if law and phases and len(phases[0]) <= _MOST_PHASES:
         return replace(
             domain, values={**domain.values, clock.parameters[-1].unknown: law.at(domain.numbers)}
         )

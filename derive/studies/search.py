@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import sympy as sp
@@ -14,7 +15,7 @@ from derive.domains.domain import Domain
 from derive.domains.parameters import shown
 from derive.formulas.binding import bind
 from numeric.certain.digits import precisions, settled
-from numeric.certain.scalars import Number, working_precision
+from numeric.certain.scalars import Number
 from numeric.certain.turn import TURN
 from numeric.errors import Imprecise, NumericError
 
@@ -76,8 +77,9 @@ def _sharpened(compute: Callable[[], Number]) -> Number:
     """Raises the precision while digits cancel. A method with a limit gives what it has."""
     cost = None
     for bits in precisions(2 * _COMPARED_BITS, _MOST_BITS):
-        with TURN, working_precision(bits), suppress(Imprecise):
-            if _is_sharp(cost := compute()):
+        with suppress(Imprecise):
+            cost = TURN.run(bits, compute)
+            if TURN.run(bits, partial(_is_sharp, cost)):
                 break
     return settled(compute) if cost is None else cost
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import mpmath
 from flint import arb, fmpq, fmpz
 
-from numeric.certain.scalars import Number, floor, is_exact, is_zero, working_precision
+from numeric.certain.scalars import Number, floor, is_exact, is_zero
 from numeric.certain.turn import TURN
 from numeric.errors import FewerDigits, Imprecise, MayBeZero, NearZero, OutOfReach
 
@@ -34,12 +34,11 @@ def settled(compute: Callable[[], Result], digits: int = 15, most_bits: int = MO
     """The result of ``compute`` at the first precision at which it does not raise Imprecise."""
     failure = OutOfReach()
     for bits in precisions(bits_for(digits) + 3 * _GUARD_BITS, most_bits):
-        with TURN, working_precision(bits):
-            try:
-                return compute()
-            except Imprecise as error:
-                kind = MayBeZero if isinstance(error, NearZero) else OutOfReach
-                failure = kind(f"{error}, even at {bits:,} bits")
+        try:
+            return TURN.run(bits, compute)
+        except Imprecise as error:
+            kind = MayBeZero if isinstance(error, NearZero) else OutOfReach
+            failure = kind(f"{error}, even at {bits:,} bits")
     raise failure
 
 

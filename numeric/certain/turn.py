@@ -3,9 +3,14 @@
 import os
 import threading
 import time
+from collections.abc import Callable
+from typing import TypeVar
 
 from flint import ctx
 
+from numeric.certain.scalars import working_precision
+
+Result = TypeVar("Result")
 _USUAL_BITS = 53
 
 
@@ -17,19 +22,21 @@ class Turn:
         # By thread: the seconds that it has waited, and since when it is waiting now.
         self._waits: dict[int, tuple[float, float | None]] = {}
 
-    def __enter__(self) -> None:
-        if self._lock.acquire(blocking=False):
-            return
+    def run(self, bits: int, work: Callable[[], Result]) -> Result:
+        """Does the work at that precision.
+
+        It is no context manager, as only the lock's own ``with`` lets go wherever a time limit strikes.
+        """
         thread, start = threading.get_ident(), time.monotonic()
         before = self._waits.get(thread, (0.0, None))[0]
         try:
             self._waits[thread] = before, start
-            self._lock.acquire()
+            with self._lock:
+                self._waits[thread] = before + time.monotonic() - start, None
+                with working_precision(bits):
+                    return work()
         finally:
-            self._waits[thread] = before + time.monotonic() - start, None
-
-    def __exit__(self, *_: object) -> None:
-        self._lock.release()
+            self._waits[thread] = self._waits.get(thread, (before, None))[0], None
 
     def own_time(self, thread: int) -> float:
         """A clock that stands still while that thread waits for its turn."""

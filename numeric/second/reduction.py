@@ -24,7 +24,7 @@ class StateReduction:
     array([5., 4.])
     """
 
-    def __init__(self, rows: Sequence[Mapping[int, float]], exits: Sequence[float]) -> None:
+    def __init__(self, rows: Sequence[Mapping[int, float]], exits: Floats) -> None:
         self._rates = np.zeros((len(rows), len(rows)))
         for source, row in enumerate(rows):
             self._rates[source, list(row)] = list(row.values())

@@ -5,12 +5,14 @@ import os
 import threading
 import time
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
 import pytest
 import sympy as sp
 
 import derive
+from derive.base.timeout import within
 from derive.domains.domain import Domain
 from derive.formulas.checks import Agreement, Identity
 from derive.formulas.derivation import Derivation, Step
@@ -18,6 +20,7 @@ from derive.methods.levels import ladder, method
 from derive.methods.times import places, transforms
 from derive.methods.truncation.numbers import Truncated
 from derive.notation.display import Equation
+from numeric.certain.digits import settled
 from numeric.certain.turn import TURN
 from numeric.errors import OutOfReach
 
@@ -112,9 +115,7 @@ def busy_thread():
     has_it = threading.Event()
 
     def hold():
-        with TURN:
-            has_it.set()
-            time.sleep(2)
+        TURN.run(53, lambda: (has_it.set(), time.sleep(2)))
 
     thread = threading.Thread(target=hold)
     yield lambda: (thread.start(), has_it.wait())
@@ -139,3 +140,13 @@ def test_a_child_that_is_forked_meanwhile_can_evaluate(busy_thread):
     status = child.exitcode
     child.kill()
     assert status == 0
+
+
+def test_a_time_limit_never_leaves_the_precision_locked():
+    for _ in range(150):
+        with pytest.raises(TimeoutError):
+            within(0.001, lambda: all(settled(lambda: True) for _ in count()))
+    other = threading.Thread(target=settled, args=[lambda: True], daemon=True)
+    other.start()
+    other.join(20)
+    assert not other.is_alive()

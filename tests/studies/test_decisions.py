@@ -102,7 +102,7 @@ def test_a_plot_is_written_in_the_format_of_its_name(run, tmp_path, ending, star
         ("sweep M/M/1 lam=0.5 mu=1 -m L", "needs a range"),
         ("sweep M/M/c lam=0.5 mu=1 c=1:2:3 -m L", "c must be a whole number"),
         ("sweep M/M/1 mu=1 lam=0.1:0.5:3 -m L --plot a.gif", "unknown format 'gif'"),
-        ("sweep M/M/1 mu=1 lam=0.1:0.5:3 -m L --plot a.svg -o a.svg", "its name does not say"),
+        ("sweep M/M/1 mu=1 lam=0.1:0.5:3 -m L --plot a.svg -o a.svg", "same file"),
         ("sweep M/M/1 mu=1:20 lam=0.1:0.5:30 -m L --plot a.png", "at most 12 curves"),
         ("optimize M/M/c lam=9 mu=1 --over c=1:9 --minimize L", "infeasible"),
         ("optimize M/M/1 lam=1 --over mu=2:3 --minimize mu --subject-to W<0.1", "infeasible"),

@@ -48,6 +48,7 @@ def command(
     from derive.studies.sweep import is_range, sweep
 
     picture = plot and Destination(plot, plot.suffix.removeprefix(".") or "none", PLOT_FORMATS)
+    destination.require_other_than(plot, "the plot and the table cannot go to the same file")
     if picture:
         new_figure(1)  # so that a missing library is reported before the work
     values = values_of(assignments)

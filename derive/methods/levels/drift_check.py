@@ -1,6 +1,7 @@
 """Checks a printed mean drift against the transitions themselves."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import sympy as sp
 
@@ -11,9 +12,11 @@ from derive.formulas.reading import Check, certain
 from derive.gate.points import Points, aims
 from derive.methods.levels.ladder import Ladder, Phase
 from derive.methods.truncation.numbers import drift_far_out
-from numeric.certain.scalars import working_precision
+from derive.process.definition import Definition
+from numeric.certain.scalars import Number
 from numeric.certain.turn import TURN
 
+_BITS = 200
 _FAR_ABOVE = 99
 
 
@@ -62,11 +65,14 @@ def _in_numbers(drift: sp.Expr, ladder: Ladder, phase: Phase, domain: Domain) ->
     """With the level held high, the other variables are a finite chain."""
     points = Points(ladder.definition, domain, ())
     held, start = {ladder.level: ladder.start + _FAR_ABOVE}, ladder.state(0, phase)
+
+    def far_out(definition: Definition, point: Domain) -> Number:
+        laws = {x.handle: point.calculation(x.handle)() for x in definition.laws}
+        return (drift_far_out(definition, held, start, 1, laws) or [])[0]
+
     for point in (x.domain for x in map(points.at, aims(ladder.definition)) if x):
         definition = ladder.definition.at(
             {x: y for x, y in point.numbers.items() if not x.name.startswith("__")}
         )
-        with TURN, working_precision(200):
-            laws = {x.handle: point.calculation(x.handle)() for x in definition.laws}
-            found = (drift_far_out(definition, held, start, 1, laws) or [])[0]
+        found = TURN.run(_BITS, partial(far_out, definition, point))
         yield Agreement(certain(point, drift), float(found), 12, route="in numbers")

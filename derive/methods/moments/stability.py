@@ -165,9 +165,9 @@ def necessary_conditions(cells: Cells) -> list[Condition]:
         variables = {definition.symbols[place] for place in group}
         high = [x for x in cells.cells if variables & set(unbounded_in(cells, x))]
         high = [cell for cell in high if not cells.is_finite(cell)]
-        drifts = (over_batches(_drift(dict.fromkeys(group, 1), x), definition) for x in high)
+        drifts = [over_batches(_drift(dict.fromkeys(group, 1), x), definition) for x in high]
         # Over a finite set that the chain never leaves, a drift of 0 would prove nothing.
-        if high and any(drifts := list(drifts)):
+        if any(drifts):
             problem = (
                 f"{UNSTABLE}, as {plain(sp.Add(*variables))} has no downward drift when it is high"
             )
