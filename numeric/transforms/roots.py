@@ -36,6 +36,8 @@ def root_between(function: Callable[[arb], Number], low: Number, high: Number | 
     with working_precision(target + _GUARD_BITS):
         left, right = _bracket(value)
         estimate = _refined(value, left, right, target)
+        if _is_a_pole(value, estimate, target):
+            raise Undefined("an equation changes sign at a pole, and not at a root")
         found, sure, unsure, bits = None, 4, target + 1, target
         while unsure - sure > 1 + sure // 64:
             ends = [(estimate * (1 + side * arb(2) ** -bits)).mid() for side in (-1, 1)]
@@ -51,6 +53,14 @@ def root_between(function: Callable[[arb], Number], low: Number, high: Number | 
     if found is None:
         raise Imprecise("a root cannot be enclosed")
     return found
+
+
+def _is_a_pole(value: Callable[[arb], arb], at: arb, bits: int) -> bool:
+    """Towards a root the function shrinks, and towards a jump it levels off."""
+    with suppress(Undefined, Imprecise):
+        near, nearer = (abs(value((at * (1 + arb(2) ** -x)).mid())) for x in (bits // 2, bits))
+        return bool(nearer > 2 * near)
+    return False
 
 
 def _bracket(value: Callable[[arb], arb]) -> tuple[arb, arb]:

@@ -254,3 +254,25 @@ def test_a_time_limit_may_strike_inside_an_integral():
     area = derive.model("M/M/1", mu=2, lam=1)["integral(log(1 + y^2)*L, y, 0, 1)"]
     with pytest.raises(TimeoutError):
         within(0.5, lambda: [area.evaluate(digits=500 + x) for x in range(10_000)])
+
+
+def test_a_pole_is_no_root():
+    pole = derive.model("M/M/1")["root(1/(z - lam/mu), z, 0, 1)"]
+    with pytest.raises(derive.DeriveError, match="at a pole"):
+        pole.evaluate(lam=1, mu=3)
+    with pytest.raises(derive.DeriveError):
+        pole.compile("lam", "mu")([1.0, 1.1], 3.0)
+
+
+def test_the_root_of_a_kernel_with_interrupted_batches_has_no_pole():
+    moves = [
+        {"when": "s == 1", "rate": "lam", "to": {"n": "n + X"}},
+        {"when": "n > 0", "rate": "mu", "to": {"n": "n - 1"}},
+        {"when": "s == 0", "rate": "a", "to": {"s": 1}},
+        {"when": "s == 1", "rate": "g", "to": {"s": 0}},
+    ]
+    names, state = ["lam", "mu", "a", "g"], {"n": "0..inf", "s": "0..1"}
+    length = derive.MarkovChain(state, moves, names, {"L": "n"}, laws=["X"])["L"]
+    values = dict(zip(names, ["128/101*394/565", "130/103", "180/107", "544/545"], strict=True))
+    found = length.evaluate(X="pmf({1: 0.5, 2: 0.3, 4: 0.2})", **values)
+    assert float(found) == pytest.approx(10.1923485574, rel=1e-10)

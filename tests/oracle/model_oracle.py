@@ -223,6 +223,9 @@ class Oracle:
                 u = gathered(jumps, over, ended, costs * (2 * u - self.is_discrete * costs))
             values.append(u[0])
             escapes.append(gathered(jumps, over, ended | stuck, over)[0])
+            # Past so many moves, doubles that subtract have too few digits left.
+            if gathered(jumps, over, ended | stuck, np.ravel(jumps.sum(axis=1)))[0] > 1e9:
+                return UNKNOWN
             if not over.any():
                 return u[0]
         if order and escapes[-1] > 1e-9:

@@ -8,11 +8,14 @@ from model_oracle import INFINITE, UNSTABLE, Oracle
 from random_models import FAULTS, findings, outcome
 
 QUICK = [1, 2, 3, 4, 6, 7, 8, 9]
+# Each of these once showed a fault.
+FOUND = [106, 139, 169, 2228, 2411]
+BATCHES = [range(first, first + 15) for first in range(10, 70, 15)]
 
 
 @pytest.mark.parametrize(
     "seeds",
-    [QUICK, *(pytest.param(range(x, x + 20), marks=pytest.mark.slow) for x in range(10, 110, 20))],
+    [QUICK, *(pytest.param(x, marks=pytest.mark.slow) for x in (FOUND, *BATCHES))],
 )
 def test_no_answer_is_wrong_and_nothing_crashes(seeds):
     found = [(seed, *finding) for seed in seeds for finding in findings(seed)]

@@ -78,7 +78,10 @@ class Roots:
             equation = Equation(self._known[solved[0]], solved[0])
         else:
             self._polynomials[symbol], equation = there, Equation(there, sp.S.Zero)
-        body = Root(substitute(equation.left - equation.right, {symbol: BOUND}), low, low + 1)
+        # Solved for a transform, the equation may have a pole, at which it changes sign too.
+        gap = equation.left - equation.right
+        has_pole = any(x.has(symbol) and x != symbol for x, times in factors(gap)[1] if times < 0)
+        body = Root(substitute(there if has_pole else gap, {symbol: BOUND}), low, low + 1)
         self.named.append(Quantity(symbol, body))
         self.equations.append(equation)
         return symbol

@@ -66,7 +66,8 @@ class Codes(Sequence[State]):
 
     def _keys(self, expr: sp.Basic) -> Iterator[Any]:
         if expr.free_symbols & set(self.symbols):
-            if (values := self.exactly(expr)) is not None:
+            is_one_case = isinstance(expr, ExprCondPair)
+            if not is_one_case and (values := self.exactly(expr)) is not None:
                 yield values
             else:
                 yield from (key for part in expr.args for key in self._keys(part))
