@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
 from derive.algebra.expressions import functions_in, substitute, with_named_indices
 from derive.algebra.implicit import Root, written_out
+from derive.algebra.tidy import is_rational_function
 from derive.base.errors import DeriveError
 from derive.base.limits import DEFAULT_TIME_LIMIT
 from derive.base.timeout import within
@@ -30,8 +31,6 @@ if TYPE_CHECKING:
     from derive.formulas.result import Result
 
 _DIGITS, _LONGEST_FRACTION_BITS, _SECONDS_FOR_A_ROUTE = 10, 24, 6 * DEFAULT_TIME_LIMIT
-# A formula has a stable form because it is hard to evaluate as it is printed.
-_SECONDS_FOR_A_PRINTED_FORM = 2
 Mention = tuple[Step, Reading, list[Equation]]
 
 
@@ -46,6 +45,7 @@ def conclusion(result: "Result") -> Step:
     def checks(printed: Printed) -> Iterator[Check | Step]:
         yield from steps
         if not result.quantity.no_value:
+            yield from _stable_form(result.quantity, result)
             identities = list(_identities(result))
             yield from identities
             is_proved = all(x.finding(result.domain)[0] == "proved" for x in identities)
@@ -150,7 +150,11 @@ def _besides_a_proof(route: Reported) -> Reported:
 def _second_routes(result: "Result") -> Iterator[Reported]:
     """For the measure and each of its parts, those that ran; or if all failed to, why."""
     for quantity in (x for x in result.quantity.lineage if not x.no_value):
-        routes = [*_in_mpmath(quantity, result), *_stable_form(quantity, result)]
+        # A measure that is only arithmetic on others rests on their routes.
+        is_arithmetic = bool(quantity.parts) and is_rational_function(quantity.body)
+        if is_arithmetic and not result.is_certain:
+            continue
+        routes = _in_mpmath(quantity, result)
         routes += [quantity.gate(quantity.computable)] if quantity.gate else []
         yield from [x for x in routes if x.outcome[0] != "undecided"] or routes
 
@@ -175,11 +179,15 @@ def _stable_form(quantity: Quantity, result: "Result") -> Iterator[Reported]:
     with suppress(NumericError, DeriveError, TimeoutError):
         for point in few_points(domain, 1):
             stable = certain(point, quantity.computable, digits=14)
-            printed = within(
-                _SECONDS_FOR_A_PRINTED_FORM, partial(certain, point, quantity.expanded, digits=14)
-            )
+            printed = within(DEFAULT_TIME_LIMIT, partial(_as_printed, quantity.expanded, point))
             if (found := Agreement(stable, printed, 12).finding(point))[0] == "refuted":
                 yield Reported(found)
+
+
+def _as_printed(formula: sp.Expr, point: Domain) -> Any:
+    """A series of sums has no bound on its rest, and so is summed until its terms are negligible."""
+    is_nested = any(x.function.has(sp.Sum) and x.has(sp.oo) for x in formula.atoms(sp.Sum))
+    return Reading().in_mpmath(formula, point) if is_nested else certain(point, formula, digits=14)
 
 
 def _domain_of(quantity: Quantity, result: "Result", given: Domain) -> Domain:

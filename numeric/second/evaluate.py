@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any
 
 import mpmath
@@ -15,6 +15,7 @@ mp.dps = 100
 
 Scope = Mapping[Any, Any]
 _MOST_TERMS, _QUIET_TERMS, _NEGLIGIBLE = 20_000, 12, 1e-28
+_SUMS_KNOWN = object()
 _FUNCTIONS: dict[type, Callable[..., Any]] = {
     sp.exp: mp.exp,
     sp.log: mp.log,
@@ -62,20 +63,28 @@ def value(expr: sp.Basic, scope: Scope, other: Callable[[sp.Basic, Scope], Any])
             expr.expr, {**scope, **dict(zip(expr.variables, at, strict=True))}, other
         )
     if isinstance(expr, sp.Sum | sp.Product):
-        index, low, high = expr.limits[0]
-        places = range(
-            int(of(low)), int(of(low)) + _MOST_TERMS if high is sp.oo else int(of(high)) + 1
-        )
-        terms = (value(expr.function, {**scope, index: place}, other) for place in places)
-        return (
-            mp.fprod(terms)
-            if isinstance(expr, sp.Product)
-            else _series(terms)
-            if high is sp.oo
-            else mp.fsum(terms)
-        )
+        # A normalising sum inside another sum is the same in every term.
+        known = scope.get(_SUMS_KNOWN, {})
+        if (key := (expr, *map(scope.get, _free_symbols(expr)))) not in known:
+            known[key] = _ranged(expr, {**scope, _SUMS_KNOWN: known}, other)
+        return known[key]
     function = scope.get(expr.func) or _FUNCTIONS.get(expr.func)
     return other(expr, scope) if function is None else function(*map(of, expr.args))
+
+
+@lru_cache(maxsize=256)
+def _free_symbols(expr: sp.Basic) -> tuple[sp.Symbol, ...]:
+    return tuple(expr.free_symbols)
+
+
+def _ranged(expr: sp.Expr, scope: Scope, other: Callable[[sp.Basic, Scope], Any]) -> Any:
+    index, low, high = expr.limits[0]
+    first = int(value(low, scope, other))
+    end = first + _MOST_TERMS if high is sp.oo else int(value(high, scope, other)) + 1
+    terms = (value(expr.function, {**scope, index: x}, other) for x in range(first, end))
+    if isinstance(expr, sp.Product):
+        return mp.fprod(terms)
+    return _series(terms) if high is sp.oo else mp.fsum(terms)
 
 
 def _series(terms: Any) -> Any:

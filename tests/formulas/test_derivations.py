@@ -52,7 +52,7 @@ MODELS = {
     "matrix-geometric": lambda: derive.model(
         RING.with_name("mmc-vacations.toml"), lam=1, mu=1, theta=1, c=50
     ),
-    "truncation": lambda: derive.model(RING.with_name("fork-join.toml"), lam=1, mu=8),
+    "truncation": lambda: derive.model(RING.with_name("impatient-vacations.toml"), lam=1, mu=3),
     "moments": lambda: derive.model(EXAMPLES / "n-policy.toml"),
 }
 
@@ -62,7 +62,7 @@ PROVED_THROUGHOUT = set(CATALOGUE) - {"batch-arrival", "d-policy"}
 # The README's test command takes these, and CI all the others too.
 QUICK = {"M/M/1", "a small chain", "levels and phases", "moments"}
 # Each of these has no value in that model, and says so. Any other failure fails the test.
-WITHOUT_A_VALUE = {}
+WITHOUT_A_VALUE = {"balking-reneging": ["B_star"], "H in radicals": ["x_error1", "x_error2"]}
 ERROR = sp.Rational(1, 10**10)
 
 

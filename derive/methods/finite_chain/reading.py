@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 import sympy as sp
@@ -13,7 +14,7 @@ from derive.domains.domain import Domain
 from derive.domains.parameters import sequence
 from derive.formulas.checks import Agreement, Identity
 from derive.formulas.reading import Check, Reading, certain, few_points
-from derive.methods.finite_chain.exploration import OverStates, State, StateSpace
+from derive.methods.finite_chain.exploration import OverStates, Search, State, StateSpace
 from derive.methods.finite_chain.space import explored
 from derive.notation.display import Equation
 from derive.process.definition import Definition
@@ -26,25 +27,36 @@ _MOST_STATES_COMPARED = 150
 def listed_rates(
     printed: Sequence[Equation],
     space: StateSpace,
-    symbols: tuple[sp.Symbol, ...],
+    definition: Definition,
     values: dict[Any, Any],
 ) -> Iterator[Identity]:
-    """That the solver's list has the rates which the printed rules give, in states spread over it."""
-    for place in range(0, len(space.states), 1 + len(space.states) // _MOST_STATES_COMPARED):
-        state, gaps = space.states[place], defaultdict[State, sp.Expr](int)
-        here = values | dict(zip(symbols, state, strict=True))
+    """That the solver has the rates which the printed rules give, in states spread over its list."""
+    for state, row in _some_rows(space, definition, values):
+        gaps = defaultdict[State, sp.Expr](int)
+        here = values | dict(zip(definition.symbols, state, strict=True))
         for rule in printed:
             if substitute(rule.when, here) == sp.true:
                 gaps[tuple(int(substitute(x, here)) for x in rule.left.args)] += substitute(
                     rule.right, here
                 )
-        for target, rate in space.rows[place].items():
-            gaps[space.states[target]] -= rate
+        for target, rate in row.items():
+            gaps[target] -= rate
         yield from (
             Identity(sp.expand(gap) + 1, sp.S.One)
             for target, gap in gaps.items()
             if target != state
         )
+
+
+def _some_rows(
+    space: StateSpace, definition: Definition, values: dict[Any, Any]
+) -> Iterator[tuple[State, dict[State, sp.Expr]]]:
+    for place in range(0, len(space.states), 1 + len(space.states) // _MOST_STATES_COMPARED):
+        yield space.states[place], {space.states[x]: y for x, y in space.rows[place].items()}
+    # The list keeps no rates of the transient states, so these are searched again.
+    search = Search(definition, values)
+    for state in islice(search.states, _MOST_STATES_COMPARED if space.transient else 0):
+        yield state, {search.states[x]: y for x, y in search.explained_moves(state).items()}
 
 
 def space_at(definition: Definition, point: Domain) -> StateSpace:

@@ -132,10 +132,10 @@ class Solution:
 
     def _has_these_rates(self, printed: Printed) -> Iterable[Identity]:
         if self.space is not None:
-            return listed_rates(printed, self.space, self._symbols, self._values)
+            return listed_rates(printed, self.space, self._definition, self._values)
         point = next(few_points(self.domain, 1))
         return listed_rates(
-            printed, space_at(self._definition, point), self._symbols, point.numbers
+            printed, space_at(self._definition, point), self._definition, point.numbers
         )
 
     @cached_property

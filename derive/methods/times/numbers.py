@@ -24,6 +24,7 @@ from numeric.certain.scalars import ONE, ZERO, Number, exp, is_exact, is_zero, s
 from numeric.doubles.bounded import Floats
 from numeric.errors import OutOfReach, Undefined
 from numeric.second.chains import generator, later
+from numeric.second.reduction import StateReduction
 from numeric.transients.curve import Curves
 from numeric.transients.evolution import GUARD_BITS, Evolution
 from numeric.transients.occupancy import occupancy
@@ -240,22 +241,19 @@ class Passing(_Listed):
         if 0 not in inside:
             return float(0 in states.ended and not self.order)
         costs, is_discrete = costs[inside], self.definition.is_discrete
-        system = (
-            np.diag(np.expm1(s * costs) if is_discrete else s * costs)
-            - matrix[np.ix_(inside, inside)]
+        rates = matrix[np.ix_(inside, inside)] * (1 - np.eye(len(inside)))
+        ends, escapes, stays = (
+            matrix[inside][:, list(x)].sum(axis=1)
+            for x in (states.ended, states.cut, states.doomed)
         )
-        ends, escapes = (
-            np.linalg.solve(system, matrix[inside][:, list(x)].sum(axis=1))[0]
-            for x in (states.ended, states.cut)
-        )
-        if escapes > 1e-14 or np.linalg.cond(system) > 1e6:
-            raise OutOfReach("it is too large or too stiff for a second route")
-        means = np.linalg.solve(system, costs)
-        return float(
-            [ends, means[0], np.linalg.solve(system, costs * (2 * means - is_discrete * costs))[0]][
-                self.order
-            ]
-        )
+        discount = np.expm1(s * costs) if is_discrete else s * costs
+        rows = [{int(j): row[j] for j in row.nonzero()[0]} for row in rates]
+        gathered = StateReduction(rows, ends + escapes + stays + discount).gathered
+        if gathered(escapes)[0] > 1e-14:
+            raise OutOfReach("it is too large for a second route")
+        if self.order == 2:
+            return float(gathered(costs * (2 * gathered(costs) - is_discrete * costs))[0])
+        return float(gathered(costs if self.order else ends)[0])
 
 
 def symbols_of(definition: Definition, *others: sp.Basic) -> tuple[sp.Symbol, ...]:
