@@ -19,7 +19,7 @@ from derive.domains.parameters import Condition, Parameter
 from derive.formulas.checks import Agreement, Identity, Reported, not_run
 from derive.formulas.derivation import Derivation, Printed, Step
 from derive.formulas.quantity import Quantity
-from derive.formulas.reading import Check, Reading, certain, few_points
+from derive.formulas.reading import Check, Reading, certain, few_points, has_series_of_sums
 from derive.notation.arithmetic import decimal
 from derive.notation.display import Equation
 from derive.notation.printer import Rounded
@@ -185,9 +185,9 @@ def _stable_form(quantity: Quantity, result: "Result") -> Iterator[Reported]:
 
 
 def _as_printed(formula: sp.Expr, point: Domain) -> Any:
-    """A series of sums has no bound on its rest, and so is summed until its terms are negligible."""
-    is_nested = any(x.function.has(sp.Sum) and x.has(sp.oo) for x in formula.atoms(sp.Sum))
-    return Reading().in_mpmath(formula, point) if is_nested else certain(point, formula, digits=14)
+    if has_series_of_sums(formula):
+        return Reading().in_mpmath(formula, point)
+    return certain(point, formula, digits=14)
 
 
 def _domain_of(quantity: Quantity, result: "Result", given: Domain) -> Domain:

@@ -114,6 +114,11 @@ class Reading:
         return value(expr, functions or {}, other)
 
 
+def has_series_of_sums(expr: sp.Basic) -> bool:
+    """Such a series has no bound on its rest, and can only be summed until its terms are negligible."""
+    return any(x.function.has(sp.Sum) and x.limits[0].has(sp.oo) for x in expr.atoms(sp.Sum))
+
+
 def few_points(domain: Domain, count: int = _POINTS) -> Iterator[Domain]:
     return islice(admissible_points(domain, sp.S.One), count)
 

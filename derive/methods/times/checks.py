@@ -12,10 +12,17 @@ from derive.algebra.expressions import Binder, cases, substitute
 from derive.algebra.implicit import Root
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter, sequence
-from derive.formulas.checks import Agreement
+from derive.formulas.checks import Agreement, Identity
 from derive.formulas.derivation import Step
 from derive.formulas.quantity import Quantity, meanings_of
-from derive.formulas.reading import Reading, certain, few_points, meaning_of
+from derive.formulas.reading import (
+    Check,
+    Reading,
+    certain,
+    few_points,
+    has_series_of_sums,
+    meaning_of,
+)
 from derive.notation.display import Equation
 from derive.notation.printer import Written
 from numeric.certain.digits import settled
@@ -34,6 +41,19 @@ class SecondRoute(Reading):
     """``second`` gives the measure at a point by other means."""
 
     second: Callable[[Domain], Any]
+
+    def checks(self, equations: Sequence[Equation], domain: Domain) -> Iterator[Check]:
+        for check in super().checks(equations, domain):
+            if (
+                isinstance(check, Identity)
+                and check.left != check.right
+                and has_series_of_sums(check.left)
+            ):
+                within = domain.extended(check.variables)
+                for point in few_points(within, 1):
+                    yield Agreement(*(self.in_mpmath(x, point) for x in (check.left, check.right)))
+            else:
+                yield check
 
     def recomputed(
         self, symbol: sp.Expr, equations: Sequence[Equation], domain: Domain

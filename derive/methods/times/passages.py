@@ -8,7 +8,7 @@ from functools import cache, cached_property, lru_cache, partial
 import sympy as sp
 
 from derive.algebra.cases import settled
-from derive.algebra.expressions import RANGED, functions_in, indicator, substitute
+from derive.algebra.expressions import RANGED, cases, functions_in, indicator, substitute
 from derive.algebra.polynomials import Stuck
 from derive.algebra.tidy import by_powers_of, factored, is_rational_function
 from derive.base.budget import BudgetSpent, budgeted
@@ -339,18 +339,31 @@ class _Solver:
             (line.high, int(not _ORDERS[kind])),
         ]
 
-        def meanings() -> dict[sp.Expr, sp.Expr]:
-            found = {u: sp.Lambda(state, solution(state, wider))}
-            return (
-                found
-                | meaning_of(symbol, body)
-                | (
-                    {m: sp.Lambda(state, line.gathered(lambda *_: cost, state, wider))}
-                    if kind == "E2"
-                    else {}
-                )
-            )
+        # Rates with cases close these series of series only from a given state, so a few states are checked.
+        has_cases = sp.Tuple(line.birth, line.death).has(sp.Min, sp.Max, sp.Piecewise)
+        is_sampled = kind == "E2" and line.is_endless and has_cases and line.start.is_Integer
 
+        def function(at: Callable[[sp.Expr, Domain], sp.Expr]) -> sp.Lambda:
+            if not is_sampled:
+                return sp.Lambda(state, at(state, wider))
+            near = (
+                x for x in {line.low, *(line.start + k for k in (-1, 0, 1, 2))} if x is not None
+            )
+            values = [(at(x, domain), sp.Eq(state, x)) for x in sorted(near, key=str)]
+            return sp.Lambda(state, cases([*values, (sp.nan, sp.true)]))
+
+        def meanings() -> dict[sp.Expr, sp.Expr]:
+            found = {u: function(solution)} | meaning_of(symbol, body)
+            if kind == "E2":
+                found[m] = function(partial(line.gathered, lambda *_: cost))
+            return found
+
+        reading = (AtPoints if is_sampled or body.has(*RANGED) else Reading)(
+            cache(meanings),
+            (Parameter(n), *ARGUMENTS),
+            when=(n >= line.start) & (n <= line.start + 1) if is_sampled else sp.true,
+            needs_values=True,
+        )
         step = Step(
             f"Let {u.name}(n) be {_MEANINGS[kind][1]} from the state n. "
             "The first move gives a recurrence, whose least solution this is.",
@@ -366,9 +379,7 @@ class _Solver:
             ),
             domain,
             checked_by="it meets the recurrence and its ends",
-            _reading=(AtPoints if body.has(*RANGED) else Reading)(
-                cache(meanings), (Parameter(n), *ARGUMENTS), needs_values=True
-            ),
+            _reading=reading,
         )
         has_numbers = body.has(*RANGED) and not (line.is_endless or functions_in(body))
         return Quantity(
