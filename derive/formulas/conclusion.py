@@ -25,7 +25,7 @@ from derive.notation.display import Equation
 from derive.notation.printer import Rounded
 from numeric.certain.digits import settled, to_digits
 from numeric.certain.scalars import is_exact
-from numeric.errors import NumericError
+from numeric.errors import NumericError, OutOfReach
 
 if TYPE_CHECKING:
     from derive.formulas.result import Result
@@ -185,6 +185,8 @@ def _stable_form(quantity: Quantity, result: "Result") -> Iterator[Reported]:
 
 
 def _as_printed(formula: sp.Expr, point: Domain) -> Any:
+    if any(map(has_series_of_sums, formula.atoms(Root))):
+        raise OutOfReach("a root cannot be enclosed without a bound on its series")
     if has_series_of_sums(formula):
         return Reading().in_mpmath(formula, point)
     return certain(point, formula, digits=14)
