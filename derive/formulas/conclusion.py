@@ -25,7 +25,8 @@ from derive.notation.display import Equation
 from derive.notation.printer import Rounded
 from numeric.certain.digits import settled, to_digits
 from numeric.certain.scalars import is_exact
-from numeric.errors import NumericError, OutOfReach
+from numeric.errors import NumericError
+from numeric.second.evaluate import mp
 
 if TYPE_CHECKING:
     from derive.formulas.result import Result
@@ -179,17 +180,28 @@ def _stable_form(quantity: Quantity, result: "Result") -> Iterator[Reported]:
     with suppress(NumericError, DeriveError, TimeoutError):
         for point in few_points(domain, 1):
             stable = certain(point, quantity.computable, digits=14)
-            printed = within(DEFAULT_TIME_LIMIT, partial(_as_printed, quantity.expanded, point))
+            printed = within(
+                DEFAULT_TIME_LIMIT, partial(_as_printed, quantity.expanded, point, stable)
+            )
             if (found := Agreement(stable, printed, 12).finding(point))[0] == "refuted":
                 yield Reported(found)
 
 
-def _as_printed(formula: sp.Expr, point: Domain) -> Any:
-    if any(map(has_series_of_sums, formula.atoms(Root))):
-        raise OutOfReach("a root cannot be enclosed without a bound on its series")
-    if has_series_of_sums(formula):
-        return Reading().in_mpmath(formula, point)
-    return certain(point, formula, digits=14)
+def _as_printed(formula: sp.Expr, point: Domain, guess: Any) -> Any:
+    """A root of a series of sums is a quantile, and so is looked for from the ``guess``."""
+    if not has_series_of_sums(formula):
+        return certain(point, formula, digits=14)
+    in_mpmath = Reading().in_mpmath
+
+    def solved(root: Root) -> Any:
+        def gap(z: Any) -> Any:
+            return in_mpmath(root.operands[0], point, {root.variable: z})
+
+        return mp.findroot(gap, (guess, guess * (1 + 1e-9)), maxsteps=2, verify=False)
+
+    names = {root: sp.Dummy() for root in formula.atoms(Root)}
+    roots = {name: solved(root) if guess else 0 for root, name in names.items()}
+    return in_mpmath(substitute(formula, names), point, roots)
 
 
 def _domain_of(quantity: Quantity, result: "Result", given: Domain) -> Domain:
