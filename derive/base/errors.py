@@ -56,6 +56,10 @@ class EvaluationError(DeriveError, ArithmeticError):
     """The digits asked for cannot be made certain."""
 
 
+class Declined(InputError):
+    """A method has found, only in the course of its work, that it gives no formula. The next is due."""
+
+
 class VerificationError(DeriveError):
     """The check of a derivation's step did not pass, or a formula disagrees with its chain."""
 

@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from derive.algebra.expressions import indicator, substitute
-from derive.base.errors import DomainError, InputError, Unstable
+from derive.base.errors import Declined, DomainError, InputError, Unstable
 from derive.base.notes import tell
 from derive.domains.domain import Domain
 from derive.domains.parameters import Parameter
@@ -57,8 +57,8 @@ class Choice:
                 raise unstable
             try:
                 outcome = method.objection or attempt(method)
-            except Discarded as discarded:
-                outcome = discarded
+            except Declined as declined:
+                outcome = declined
             if not isinstance(outcome, InputError):
                 return method, outcome, objections
             objections[method.name] = outcome

@@ -12,7 +12,7 @@ import sympy as sp
 
 from derive.algebra.expressions import substitute
 from derive.algebra.implicit import written_out
-from derive.base.errors import InputError
+from derive.base.errors import Declined
 from derive.domains.domain import Domain
 from derive.domains.parameters import Parameter, listing, taken_on_trust
 from derive.formulas.checks import Finding, Reported
@@ -31,7 +31,7 @@ _ALL_DIGITS, _ENOUGH, _FEWEST, _NOISE = 11, 4, 1, 1e-15
 _LISTED, _SIMULATED = "listed afresh and solved in doubles", "in a simulation"
 
 
-class Discarded(InputError):
+class Discarded(Declined):
     """A method's formula disagrees with the chain, and so the next method is due."""
 
 

@@ -10,7 +10,7 @@ from derive.algebra.expressions import new_index, substitute
 from derive.algebra.facts import Facts, Split
 from derive.algebra.polynomials import Stuck
 from derive.algebra.tidy import factored, simplest, tidying
-from derive.base.errors import InputError
+from derive.base.errors import Declined, InputError
 from derive.domains.parameters import Parameter, measure, n, sequence
 from derive.notation.plain import plain
 from derive.notation.printer import Rate
@@ -31,7 +31,7 @@ def _explained() -> Iterator[None]:
     try:
         yield
     except Split as split:
-        raise InputError(
+        raise Declined(
             f"the chain's form depends on the sign of {plain(split.form)}; "
             "state which it is with an assumption"
         ) from None

@@ -20,7 +20,7 @@ from derive.process.definition import Definition, Transition
 from numeric.certain.digits import settled
 from numeric.certain.memo import memo
 from numeric.certain.scalars import Number, is_zero, working_precision
-from numeric.errors import NumericError, OutOfReach, Undefined
+from numeric.errors import Imprecise, NumericError, OutOfReach, Undefined
 
 MOST_STATES_TRUNCATED, _MOST_STATES_WITH_CLOCKS, _MOST_STATES_WITH_BATCHES = 100_000, 2_000, 600
 _FIRST_HEIGHT, _GROWTH, _MOST_BITS, _GUARD_BITS = 8, 1.5, 600, 56
@@ -226,8 +226,18 @@ def _settled(definition: Definition, of: sp.Expr, point: Point) -> tuple[Number,
             if is_capped
             else height - max(height // 3, _highest_threshold(definition, sp.S.One))
         )
-        values.append(_mean(finite, of, point))
-        if is_zero(edge := _mean(finite, _at_the_edge(definition, near_the_top), point)):
+        try:
+            value, edge = (
+                _mean(finite, x, point) for x in (of, _at_the_edge(definition, near_the_top))
+            )
+        except Imprecise:
+            # A long reduction can use up the precision, and that is not raised past its limit.
+            if ctx.prec < _MOST_BITS or not values:
+                raise
+            most = int(size)
+            break
+        values.append(value)
+        if is_zero(edge):
             return values[-1], True
         changes = (abs(arb(b).mid() - arb(a).mid()).upper() for a, b in pairwise(values))
         *_, before, change = [arb("inf"), arb("inf"), *changes]
