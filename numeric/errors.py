@@ -9,6 +9,10 @@ class Undefined(NumericError):
     """The expression has no real value at this point."""
 
 
+class NoSteadyState(Undefined):
+    """A stationary mean was asked of a chain that runs away."""
+
+
 class Imprecise(NumericError):
     """The working precision cannot decide a sign; a higher one may."""
 

@@ -94,7 +94,9 @@ class Choice:
             return found
         at_start = dict(zip(found.symbol.args, self._starts, strict=False))
         if substitute(found.expanded, at_start).has(ChainValue):
-            return with_plain_route(found, reference, method.formula_domain)
+            return with_plain_route(
+                found, reference, method.formula_domain.extended(conditions=known)
+            )
         return gated(found, reference, method.formula_domain)
 
     @property

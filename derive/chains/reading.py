@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from derive.algebra.expressions import indicator, is_condition
+from derive.algebra.expressions import indicator, is_condition, substitute
 from derive.base.errors import InputError, located, quoted, unknown
 from derive.chains.named_laws import facet_names, names_taken, read_laws, require_plain_batch
 from derive.chains.own import measure_name
@@ -19,7 +19,7 @@ from derive.notation.bound_variables import BOUND_VARIABLES, BoundVariables
 from derive.notation.names import canonical
 from derive.notation.reader import read_any, read_condition, read_expression
 from derive.process.definition import Batch, Definition, Transition, Variable
-from derive.process.domain import compared_with_the_state, sizes
+from derive.process.domain import compared_with_the_state, sizes, within_reach
 
 MOST_VARIABLES, MOST_TRANSITIONS, MOST_NAMES = 30, 1_000, 500
 _SIZES_AT_FIRST = 5
@@ -150,9 +150,9 @@ def read_chain(
     first = attempt(set(), set(variables), frozenset())
     signed = {v.symbol.name for v in first.definition.variables if not v.low.is_nonnegative}
     whole, loosely = _whole_parameters(first)
-    return replace(
-        attempt(whole | (loosely - fractions), signed, zeros), loosely_whole=frozenset(loosely)
-    )
+    read = attempt(whole | (loosely - fractions), signed, zeros)
+    definition = within_reach(read.definition) if zeros else read.definition
+    return replace(read, definition=definition, loosely_whole=frozenset(loosely))
 
 
 def _whole_parameters(chain: ReadChain) -> tuple[set[str], set[str]]:
@@ -359,7 +359,9 @@ class _Reading:
                 value = unnamed.get(value, value)
                 if (uses_others := value.has(*earlier.values(), *unnamed)) and value.has(*state):
                     raise InputError("it may use the state or earlier measures, but not both")
-            (derived if uses_others else means)[measure_name(spelling)] = value
+            (derived if uses_others else means)[measure_name(spelling)] = (
+                substitute(value, self._zeros) if uses_others else value
+            )
             if uses_others and self._bound.has_replaced_a_parameter:
                 binding[measure_name(spelling)] = source
         means |= {x.name: of for x, of in unnamed.items() if sp.Tuple(*derived.values()).has(x)}

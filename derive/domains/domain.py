@@ -257,6 +257,8 @@ class Domain:
         if condition.stated is not None:
             where = f" at {listing(self.given)}"
         failure = f"{condition.label} {plain(condition.displayed)} fails{where}"
+        if condition.displayed == sp.false:
+            return condition.failure(condition.problem or f"{condition.label} cannot be met")
         if condition.is_open_at_equality and self.implies(sp.Eq(*condition.holds.args)):
             return Undecided(
                 f"{failure}, and where its two sides are equal the ratio test decides nothing"

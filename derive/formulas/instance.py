@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
-from derive.base.errors import InputError
+from derive.base.errors import InputError, Unstable
 from derive.domains.domain import Domain
 from derive.domains.given import Given
 from derive.domains.parameters import Condition, Parameter, Value
@@ -76,23 +77,36 @@ class Instance:
     """A model with some values, solved. ``design`` gives the blueprint for any values."""
 
     def __init__(
-        self, design: Callable[[Mapping[str, Value]], Blueprint], values: Mapping[str, Value]
+        self,
+        design: Callable[[Mapping[str, Value]], Blueprint],
+        values: Mapping[str, Value],
+        takes_limits: bool = True,
     ) -> None:
         self.design, self.values = design, by_canonical_name(values)
         # Values for the arguments of measures, which a command takes like parameters.
         self.arguments: Mapping[str, Value] = {}
         self.notes: list[str] = []
         is_idle = re.fullmatch(r"\s*0*\.?0+\s*", str(self.values.get("lam"))) is not None
+        try:
+            self._solve(is_idle and takes_limits)
+        except Unstable:
+            if not (is_idle and takes_limits):
+                raise
+            # With no arrivals at all, a chain may rest that is unstable at every positive rate.
+            self._solve(is_idle=False)
+
+    def _solve(self, is_idle: bool) -> None:
+        """If it ``is_idle``, lam stays a symbol, and each measure is its limit as lam falls to 0."""
         values = {name: x for name, x in self.values.items() if not (is_idle and name == "lam")}
-        self.blueprint = blueprint = design(values)
+        self.blueprint = blueprint = self.design(values)
         self.name, self.measures = blueprint.name, {x.name: x for x in blueprint.measures}
         self.declared = self.domain = bind(
             Domain(blueprint.parameters, blueprint.conditions), values
         )
         # In D/M/1 it is the law of the arrivals that brings lam with it.
         rates = (p.unknown for p in self.declared.parameters if p.name == "lam")
-        self._idle = next(rates, None) if is_idle else None
-        if is_idle and self._idle is None:
+        self.idle_rate = next(rates, None) if is_idle else None
+        if is_idle and self.idle_rate is None:
             bind(self.declared, {"lam": 0})
         self._failure: InputError | None = None
         try:
@@ -106,10 +120,19 @@ class Instance:
             if not (blueprint.may_lack_a_steady_state or steady_state_is_optional()):
                 raise
             self._failure = failure
-        if self._idle is not None:
-            self.domain = with_no_load(self.domain, self._idle).validated()
+        if self.idle_rate is not None:
+            self.domain = with_no_load(self.domain, self.idle_rate).validated()
         self._quantities: dict[str, Quantity] = {}
         self._variants: dict[frozenset[str], Instance] = {}
+
+    @cached_property
+    def at_rest(self) -> "Instance | None":
+        """For a chain with lam = 0, the chain without those transitions, which need not be the limit."""
+        if self.idle_rate is None or self.blueprint.chain is None:
+            return None
+        with suppress(InputError), optional_steady_state():
+            return Instance(self.design, self.values, takes_limits=False)
+        return None
 
     @property
     def solution(self) -> Any:
@@ -125,11 +148,17 @@ class Instance:
     def domain_of(self, quantity: Quantity) -> Domain:
         if quantity.is_stationary:
             return self.domain
-        return self.declared if self._idle is None else with_no_load(self.declared, self._idle)
+        return (
+            self.declared if self.idle_rate is None else with_no_load(self.declared, self.idle_rate)
+        )
 
     def quantity(self, symbol: sp.Expr) -> Quantity:
         found = self._derived(symbol)
-        return found if self._idle is None else at_no_load(found, self._idle, self.solution.domain)
+        return (
+            found
+            if self.idle_rate is None
+            else at_no_load(found, self.idle_rate, self.solution.domain)
+        )
 
     def _derived(self, symbol: sp.Expr) -> Quantity:
         if symbol.name not in self._quantities:

@@ -11,14 +11,16 @@ import sympy as sp
 from derive.algebra.expressions import substitute
 from derive.algebra.implicit import Root
 from derive.algebra.tidy import factored, is_rational_function, simplest
-from derive.base.errors import InputError, located, quoted, unknown
+from derive.base.errors import DomainError, InputError, located, quoted, unknown
+from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Parameter
 from derive.formulas.derivation import Step
 from derive.formulas.instance import Instance
 from derive.formulas.new_names import new_parameters
+from derive.formulas.no_load import at_no_load
 from derive.formulas.quantity import Quantity, meanings_of
 from derive.formulas.reading import Reading
-from derive.formulas.result import Result
+from derive.formulas.result import Result, at_rest_or_in_the_limit
 from derive.formulas.scope import Names, Use, argument_values
 from derive.formulas.spellings import respelt
 from derive.notation.display import Equation
@@ -40,13 +42,17 @@ def as_they_are(meanings: Mapping[str, Any]) -> Mapping[str, Any]:
 def named_result(instance: Instance, text: str, notation: Notation = as_they_are) -> Result:
     if not isinstance(text, str):
         raise InputError(f"a measure is named by text, such as 'L', not by {text!r}")
+    return at_rest_or_in_the_limit(instance, partial(_named, text=text, notation=notation))
+
+
+def _named(instance: Instance, text: str, notation: Notation) -> Result:
     try:
         found = _as_typed(instance, text, notation)
     except InputError:
         known = set(notation(Names(instance, instance.domain).meanings))
         if slope := _SLOPE.fullmatch(text.strip()):
             of, by = filter(None, slope.groups())
-            found = named_result(instance, of, notation).derivative(canonical(by))
+            found = _named(instance, of, notation).derivative(canonical(by))
         elif len(text) > _LONGEST_RESPELT or (other := respelt(instance, text, known)) == text:
             raise
         else:
@@ -120,9 +126,16 @@ def expression_result(
             for computable in (False, True)
         )
         body, stable = (read_expression(text, notation(x.meanings)) for x in (names, in_numbers))
+        divides_by_zero = _divides_by_zero(instance, start, text, notation)
+        if divides_by_zero and instance.idle_rate is None:
+            raise DomainError("it divides by zero")
         is_stationary = not uses or any(use.quantity.is_stationary for use in uses)
         domain = (names.domain if is_stationary else names.without_steady_state).validated()
     again = partial(expression_result, text=text, notation=notation, more=more)
+    if divides_by_zero:
+        loaded = again(instance.freed(frozenset(["lam"])))
+        limit = at_no_load(loaded.quantity, instance.idle_rate, loaded.domain)
+        return Result(text, limit, {}, domain, instance, again=again)
     parts = tuple(dict.fromkeys(use.quantity for use in uses if not use.is_changed))
     if len(parts) == 1 and body == parts[0].symbol and isinstance(body, Written):
         return Result(text, parts[0], {}, domain, instance, again=again)
@@ -159,6 +172,14 @@ def expression_result(
         no_formula=next((q.no_formula for q in used if q.no_formula), ""),
     )
     return Result(text, quantity, {}, domain, instance, again=again)
+
+
+def _divides_by_zero(instance: Instance, domain: Domain, text: str, notation: Notation) -> bool:
+    """Where a measure is 0 because a rate is, their quotient must not be taken for 0."""
+    if 0 not in domain.numbers.values():
+        return False
+    names = Names(instance, domain, stand_in=lambda _: sp.Dummy(), takes_no_value=True)
+    return domain.specialised(read_expression(text, notation(names.meanings))).has(sp.zoo)
 
 
 def as_quantity(instance: Instance, text: str, symbol: sp.Symbol) -> Quantity:

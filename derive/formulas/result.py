@@ -8,10 +8,17 @@ from typing import Any
 import sympy as sp
 
 from derive.algebra.cases import settled
-from derive.algebra.expressions import name_of, substitute, unknowns_in, with_named_indices
+from derive.algebra.expressions import (
+    UNDEFINED,
+    name_of,
+    substitute,
+    unknowns_in,
+    with_named_indices,
+)
 from derive.algebra.implicit import written_out
 from derive.algebra.tidy import factored, is_rational_function, simplest
 from derive.base.errors import (
+    DeriveError,
     DomainError,
     EvaluationError,
     Infinite,
@@ -21,6 +28,7 @@ from derive.base.errors import (
     prefixed,
     unknown,
 )
+from derive.base.notes import tell
 from derive.domains.domain import Domain
 from derive.domains.parameters import Condition, Listed, Value
 from derive.formulas.binding import bind
@@ -34,7 +42,9 @@ from derive.notation.display import Equation
 from derive.notation.plain import plain
 from numeric.certain.digits import Digits, to_digits
 from numeric.certain.scalars import ZERO
-from numeric.errors import MayBeZero, NumericError
+from numeric.errors import MayBeZero, NoSteadyState, NumericError
+
+_DIGITS_TRIED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,8 +186,13 @@ class Result:
         """The same measure, of the same model with other values."""
         if self.origin is not None:
             return self.origin[0].moved_to(instance).derivative(self.origin[1])
+        return at_rest_or_in_the_limit(instance, self._in)
+
+    def _in(self, instance: Instance) -> "Result":
         if self.again is not None:
             return self.again(instance)
+        if self.quantity.symbol.name not in instance.measures:
+            raise InputError(f"with these values the model has no {self.name}")
         with located(self.name):
             quantity = instance.quantity(self.quantity.symbol)
         own = [p for p in self.domain.parameters if p not in self.instance.domain.parameters]
@@ -217,3 +232,22 @@ class Result:
         return Result(
             f"d({self.name})/d({name})", quantity, {}, domain, free.instance, (self, name)
         )
+
+
+def at_rest_or_in_the_limit(instance: Instance, result_in: Callable[[Instance], Result]) -> Result:
+    """With lam = 0, a measure of the chain without arrivals. One that has no value there, as W has none, is its limit."""
+    if (at_rest := instance.at_rest) is None:
+        return result_in(instance)
+    at_rest.arguments = instance.arguments
+    try:
+        found = result_in(at_rest)
+        if not found.domain.missing(found.computable):
+            found.value(_DIGITS_TRIED)
+        if not found.domain.specialised(found.general).has(*UNDEFINED):
+            return found
+    except DeriveError as error:
+        if isinstance(error, Unstable | Infinite) or isinstance(error.__context__, NoSteadyState):
+            raise
+    limit = result_in(instance)
+    tell(f"{limit.name} is the limit as lam falls to 0")
+    return limit

@@ -209,7 +209,9 @@ class Names:
         symbols = {p.name: p.unknown for p in instance.domain.parameters if not p.is_function}
         if wrong := changes.keys() - symbols.keys():
             raise unknown("parameter", min(wrong), symbols)
-        if fixed := {symbols[name] for name in changes} & instance.domain.law_symbols:
+        of_given_laws = {p.name for p in instance.domain.parameters if p.part_of in instance.values}
+        fixed = {symbols[name] for name in changes} & instance.domain.law_symbols
+        if fixed := fixed | {symbols[name] for name in bound.keys() & of_given_laws}:
             raise InputError(
                 f"{min(map(name_of, fixed))} belongs to a distribution, so it cannot be changed here"
             )
@@ -226,7 +228,10 @@ class Names:
         """Its formula with the parameters moved and the arguments placed. What that needs is added to the domain."""
         if quantity.no_value and not self.takes_no_value:
             raise prefixed(DomainError(quantity.no_value), f"{plain(quantity.symbol)} has no value")
-        formula = quantity.computable if self.computable else quantity.expanded
+        # An integral's error is bounded through the integrand's formula, and not through an algorithm.
+        is_integrand = any(not x.is_integer for x in sp.Tuple(*moved.values()).atoms(sp.Dummy))
+        is_integrand = is_integrand and not quantity.expanded.has(sp.Sum)
+        formula = quantity.computable if self.computable and not is_integrand else quantity.expanded
         formula = quantity.symbol if quantity.no_value and formula.has(sp.nan) else formula
         needs, domain = list(quantity.conditions), instance.domain_of(quantity)
         if not moved:

@@ -39,12 +39,16 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Truncation:
-    """A listing's ``value``. Its later half holds that ``share`` of the time, and adds ``late`` to the value."""
+    """A listing's ``value``. Its later half holds that ``share`` of the time, and adds ``late`` to the value.
+
+    The ``overflow`` is how often the chain goes beyond it, for each visit to its likeliest state.
+    """
 
     value: float
     scale: float
     share: float
     late: float
+    overflow: float = 0
 
 
 @lru_cache(maxsize=32)
@@ -134,7 +138,11 @@ class Reference(ABC):
 
 def _error(before: Truncation, found: Truncation) -> float:
     """Each longer listing is taken to shrink what its later half holds by no less than the last did."""
-    pairs = ((found.share, before.share), (found.late, before.late))
+    pairs = (
+        (found.share, before.share),
+        (found.late, before.late),
+        (found.overflow, before.overflow),
+    )
     ratio = max(new / old if old else math.inf if new else 0 for new, old in pairs)
     if not ratio < 0.7 or found.share > 0.1:
         return math.inf
@@ -158,9 +166,11 @@ class StationaryMean(Reference):
         law, function = _stationary(chain, length), chain.of_state(self.of, point.numbers)
         terms = np.array([p and p * function(x) for p, x in zip(law, chain.states, strict=False)])
         later_half = slice(length // 2, None)
-        return Truncation(
-            terms.sum(), abs(terms).sum(), law[later_half].sum(), abs(terms[later_half]).sum()
-        )
+        share, late = law[later_half].sum(), abs(terms[later_half]).sum()
+        beyond, likeliest = _within(chain, length)[1], int(law.argmax())
+        visits = law[likeliest] * sum(chain.rows[likeliest].values())
+        overflow = law @ beyond / visits if visits else 0
+        return Truncation(terms.sum(), abs(terms).sum(), share, late, overflow)
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,8 @@ def defined(
             *(body.free_symbols - known),
             *(c for c in body.atoms(AppliedUndef) if c.func not in known),
         ]
+        if body.has(sp.zoo):
+            return Quantity(symbol, sp.nan, no_value="it divides by zero")
         parts = tuple(map(lookup, sorted(others, key=sp.default_sort_key)))
         shaped = domain.shown(body)
         whole = substitute(shaped, {part.symbol: part.expanded for part in parts})

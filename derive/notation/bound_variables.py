@@ -42,7 +42,9 @@ class BoundVariables:
         if hidden in self._parameters.values():
             return {hidden: variable}
         if lam and isinstance(hidden, sp.Mul) and not (hidden / lam).has(lam):
-            return {} if variable.is_integer else {lam: variable * lam / hidden}
+            # An index may well share its letter with some other quotient of the rates.
+            is_meant = variable.name == "rho" or not variable.is_integer
+            return {lam: variable * lam / hidden} if is_meant else {}
         return {}
 
     @contextmanager

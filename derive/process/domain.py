@@ -1,6 +1,7 @@
 """The values for which a definition is a chain, whatever the method: its whole parameters, and its rates' signs."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import sympy as sp
@@ -92,3 +93,21 @@ def _first_states(definition: Definition, until: sp.Basic) -> Iterator[dict[sp.S
             target = tuple(substitute(sp.Tuple(*move.to), here))
             if not (rate.is_nonpositive or rate.has(sp.Piecewise) or target in states):
                 states.append(target)
+
+
+def within_reach(definition: Definition) -> Definition:
+    """With finite ranges, if the chain can reach only a few states, as it can when a rate of 0 has cut the way up."""
+    states = [tuple(variable.start for variable in definition.variables)]
+    for state in states:
+        here = dict(zip(definition.symbols, state, strict=True))
+        if not all(x.is_Integer for x in state) or len(states) > _STATES_EXAMINED:
+            return definition
+        for move in definition.transitions:
+            if substitute(move.effective_rate, here) != 0:
+                target = tuple(substitute(sp.Tuple(*move.to), here))
+                states += [target] * (target not in states)
+    variables = (
+        replace(v, high=max(reached)) if v.high is sp.oo else v
+        for v, reached in zip(definition.variables, zip(*states, strict=True), strict=True)
+    )
+    return replace(definition, variables=tuple(variables))

@@ -1,6 +1,7 @@
 """Stability and finite moments are established or shown, and an inconclusive test decides nothing."""
 
 import json
+import math
 import pickle
 from pathlib import Path
 
@@ -276,3 +277,50 @@ def test_the_root_of_a_kernel_with_interrupted_batches_has_no_pole():
     values = dict(zip(names, ["128/101*394/565", "130/103", "180/107", "544/545"], strict=True))
     found = length.evaluate(X="pmf({1: 0.5, 2: 0.3, 4: 0.2})", **values)
     assert float(found) == pytest.approx(10.1923485574, rel=1e-10)
+
+
+def test_an_index_called_rho_and_a_moment_are_bound_or_refused():
+    finite = derive.model("M/M/c/K", c=1, K=1, lam=0.5, mu=1)
+    assert float(finite["sum(L, rho, 1, 2)"].evaluate()) == pytest.approx(1 / 2 + 2 / 3)
+    with pytest.raises(derive.InputError, match="E_S belongs to a distribution"):
+        derive.model(CASES / "mg1k.toml", K=2, lam=1, S="exponential(4)")[
+            "integral(P(0), E_S, 0, 1)"
+        ]
+
+
+def test_a_formula_with_a_stable_form_can_be_integrated():
+    moves = [
+        {"when": "s > 0", "rate": "lam", "to": {"n": "n + 1"}},
+        {"when": "n > 0 and s > 0", "rate": 2, "to": {"n": "n - 1", "s": "s - 1"}},
+        {"when": "s <= 1", "rate": 1, "to": {"s": "s + 2"}},
+    ]
+    stock = derive.MarkovChain({"n": "0..inf", "s": "0..3"}, moves, ["lam"])
+    found = stock["integral(mean(n), lam, 0, 1)"].evaluate()
+    assert float(found) == pytest.approx(2 * math.log(2) - 1)
+
+
+def test_catastrophes_make_linear_growth_stable_though_its_mean_is_infinite():
+    colony = derive.model(CASES / "linear-growth-catastrophes.toml", lam=2, mu=1, nu=1, g=1)
+    with pytest.raises(derive.DeriveError, match="do not settle"):
+        colony["prob(n == 0)"].evaluate()
+
+
+def test_growth_that_wins_only_far_out_is_unstable():
+    moves = [
+        {"rate": "1 + n*(n - 1)/10^8", "to": {"n": "n + 1"}},
+        {"when": "n > 0", "rate": "n", "to": {"n": "n - 1"}},
+        {"when": "n > 1", "rate": 1, "to": {"n": "n - 2"}},
+    ]
+    with pytest.raises(derive.DeriveError, match="unstable"):
+        derive.MarkovChain({"n": "0..inf"}, moves)["mean(n)"].evaluate()
+
+
+@pytest.mark.slow
+def test_an_unstable_listing_refutes_no_step():
+    moves = [
+        {"rate": "lam if n < 500 else 3*lam", "to": {"n": "n + 1"}},
+        {"when": "n > 0 and s == 0", "rate": "mu", "to": {"n": "n - 1"}},
+        {"rate": 1, "to": {"s": "1 - s"}},
+    ]
+    length = derive.MarkovChain({"n": "0..inf", "s": "0..1"}, moves, ["lam", "mu"])["mean(n)"]
+    assert "refuted" not in {step.check() for step in length.derivation}

@@ -91,6 +91,8 @@ def findings(seed):
     """For each measure and each way to ask for it: the outcome, and its details."""
     generator = Generator(seed)
     model, values = generator.case()
+    if seed % 20 == 19 and "lam" in values:
+        values["lam"] = "0"
     other, speed = generator.respelt(model)
     laws = {name: values[name] for name in model["laws"]}
     rates = {name: x for name, x in values.items() if name not in laws}

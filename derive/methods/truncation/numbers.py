@@ -1,7 +1,7 @@
 """A stationary mean from ever higher truncations. Its error is estimated, and not proved."""
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -20,11 +20,12 @@ from derive.process.definition import Definition, Transition
 from numeric.certain.digits import settled
 from numeric.certain.memo import memo
 from numeric.certain.scalars import Number, is_zero, working_precision
-from numeric.errors import Imprecise, NumericError, OutOfReach, Undefined
+from numeric.errors import Imprecise, NoSteadyState, NumericError, OutOfReach, Undefined
 
 MOST_STATES_TRUNCATED, _MOST_STATES_WITH_CLOCKS, _MOST_STATES_WITH_BATCHES = 100_000, 2_000, 600
 _FIRST_HEIGHT, _GROWTH, _MOST_BITS, _GUARD_BITS = 8, 1.5, 600, 56
-_FAR, _NEGLIGIBLE, _STATES_COMPARED, _EARLY_STATES_TRIED = 10**6, fmpq(1, 10**6), 20_000, 12
+_WEIGHT_OF_A_CATASTROPHE = 10**4
+_FAR, _NEGLIGIBLE, _STATES_COMPARED, _EARLY_STATES_TRIED = 10**9, fmpq(1, 10**6), 20_000, 12
 
 
 def truncated(definition: Definition, height: int) -> Definition:
@@ -106,7 +107,12 @@ def _highest_threshold(definition: Definition, of: sp.Expr) -> int:
 
 
 def drift_far_out(
-    definition: Definition, held: Mapping[sp.Symbol, int], start: State, height: int, point: Point
+    definition: Definition,
+    held: Mapping[sp.Symbol, int],
+    start: State,
+    height: int,
+    point: Point,
+    change: Callable[[sp.Expr, sp.Symbol], sp.Expr] = operator.sub,
 ) -> list[Number] | None:
     """That of each variable that is ``held`` at a high value, once the others have settled, if they do."""
     variables = (
@@ -132,7 +138,7 @@ def drift_far_out(
     changes = (
         sp.Add(
             *(
-                x.effective_rate * (x.to[definition.symbols.index(own)] - own)
+                x.effective_rate * change(x.to[definition.symbols.index(own)], own)
                 for x in definition.transitions
             )
         )
@@ -154,6 +160,13 @@ def _require_return(definition: Definition, height: int, point: Point) -> None:
     """A truncation cannot see a chain that runs away only from far above it, or before it has settled."""
     solved = Stationary(truncated(definition, height), tuple(point), None).solved_at(point)
     far, unbounded = _FAR + 4 * _highest_threshold(definition, sp.S.One), definition.unbounded
+
+    def change(to: sp.Expr, level: sp.Symbol) -> sp.Expr:
+        """Catastrophes bring a chain back against any linear growth, though its mean may rise."""
+        if definition.batch_in(to):
+            return to - level
+        return cases([(-_WEIGHT_OF_A_CATASTROPHE * level, 2 * to <= level), (to - level, sp.true)])
+
     for group in dict.fromkeys([*((x,) for x in unbounded), tuple(unbounded)]):
         tops = [
             (i, v.low + height) for i, v in enumerate(definition.variables) if v.symbol in group
@@ -161,10 +174,8 @@ def _require_return(definition: Definition, height: int, point: Point) -> None:
 
         def drifts_from(state: State, group: tuple[sp.Symbol, ...] = group) -> list[Number]:
             with suppress(Undefined):
-                return (
-                    drift_far_out(definition, dict.fromkeys(group, far), state, 4 * height, point)
-                    or []
-                )
+                held = dict.fromkeys(group, far)
+                return drift_far_out(definition, held, state, 4 * height, point, change) or []
             return []
 
         weighed = zip(solved.space.states, solved.weights, strict=True)
@@ -176,7 +187,7 @@ def _require_return(definition: Definition, height: int, point: Point) -> None:
         if (lasting and not any(drift < 0 for drift in lasting)) or any(
             own and all(drift > 0 for drift in own) for own in passing
         ):
-            raise Undefined(
+            raise NoSteadyState(
                 f"the chain is unstable: it does not come back from high values of {' and '.join(map(str, group))}"
             )
 
