@@ -82,10 +82,10 @@ class Step:
         return min(findings, key=lambda x: (_WORST_FIRST.index(x[0]), not x[1], len(x[1]), x[1]))
 
     def _checks(self) -> Iterator["Check | Step"]:
-        if self._argument is not None:
-            yield from self._argument(self.equations)
         if self._reading is not None:
             yield from self._reading.checks(self.equations, self._domain)
+        if self._argument is not None:
+            yield from self._argument(self.equations)
 
     @property
     def note(self) -> str:

@@ -200,7 +200,9 @@ class Oracle:
         escapes_for_good = escapes[-1] > max(1e-3, 0.98 * escapes[-2]) and last < before + 1e-9
         if edges[-1] > max(0.2, 0.95 * edges[-2]) or escapes_for_good:
             return UNSTABLE
-        return limit_of(values) if edges[-1] < 1e-4 and escapes[-1] < 1e-3 else UNKNOWN
+        # A chain may linger low for very long before it runs away for good.
+        returns = escapes[-1] < min(1e-3, escapes[-2] / 2 + 1e-14)
+        return limit_of(values) if edges[-1] < 1e-4 and returns else UNKNOWN
 
     def passage(self, passage, order):
         """The chance that it ends, or a moment of its cost."""

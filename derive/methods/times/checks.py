@@ -119,6 +119,12 @@ class _Inverse(Reading):
 
     test: Callable[[sp.Expr], Iterator[Agreement]]
 
+    def checks(self, equations: Sequence[Equation], domain: Domain) -> Iterator[Check]:
+        """No root of a series of sums can be enclosed, so that is left to the test."""
+        for check in super().checks(equations, domain):
+            if not (isinstance(check, Identity) and has_series_of_sums(check.left)):
+                yield check
+
     def recomputed(
         self, symbol: sp.Expr, equations: Sequence[Equation], domain: Domain
     ) -> Iterator[Agreement]:
