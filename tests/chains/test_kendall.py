@@ -81,6 +81,7 @@ def test_a_papers_name_for_a_measure(name, typed, own):
     assert derive.model(name)[typed].expr == derive.model(name)[own].expr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["impatient-mm1", "M/M/c", "M/G/1"])
 def test_every_printed_name_can_be_typed_back(name):
     queue = derive.model(name)

@@ -45,6 +45,7 @@ EXAMPLES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_known_results_are_proved(example):
     definition, measure, known = EXAMPLES[example]

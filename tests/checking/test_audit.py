@@ -69,11 +69,13 @@ def test_every_paper_is_tested_and_in_the_errata():
     assert errata.PAGE.read_text(encoding="utf-8").count("\n## ") == len(WRONG)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("paper", "count"), [("lecture-notes", 71), ("lee-2024", 18)])
 def test_the_texts_without_errors(paper, count):
     assert len(audited(paper)) == count
 
 
+@pytest.mark.slow
 def test_the_loss_probability_of_choe_and_myong():
     claims = audited("choe-myong")
     loss = claims["Theorem 3 (4), loss probability"]
@@ -108,6 +110,7 @@ def test_the_errors_of_lee_and_lim():
         assert (bool(verdict.inherits), verdict.builds_on[0]) == (inherits, builds_on)
 
 
+@pytest.mark.slow
 def test_the_tables_of_bae_and_kim():
     claims = audited("bae-kim")
     cells = [claim for label, claim in claims.items() if label.startswith("Table")]
@@ -123,6 +126,7 @@ def test_the_tables_of_bae_and_kim():
     assert re.search(r"rho = 0.8, H\(0.10\) +H\(0.10\) +1.0835 +1.083287", report)
 
 
+@pytest.mark.slow
 def test_the_command_exits_0_although_it_refutes(run):
     result = run("audit", "Lee-Lim", "--format", "json")
     (paper,) = json.loads(result.out)["papers"]
@@ -130,6 +134,7 @@ def test_the_command_exits_0_although_it_refutes(run):
     assert {c["label"] for c in paper["claims"] if c["counterexample"]} == WRONG["lee-lim"]
 
 
+@pytest.mark.slow
 def test_papers_are_audited_side_by_side_and_open_with_a_summary(run, monkeypatch):
     monkeypatch.setattr("derive.rendering.audit.paper_files", lambda: ["lee-2024", "lee-lim"])
     summary = run("audit").out.partition("\n\n")[0].splitlines()
@@ -158,6 +163,7 @@ def mutants(formula):
     return found or [f"-({formula})", f"2*({formula})"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_every_mutant_of_a_true_claim_is_refuted(path):
     contents = read_claims(path)

@@ -144,6 +144,7 @@ def test_sympy_claims_are_matched_by_name():
         derive.check(empty, sp.Symbol("x"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "values"),
     [

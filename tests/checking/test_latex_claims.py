@@ -171,6 +171,7 @@ WORDS = r"""
 """
 
 
+@pytest.mark.slow
 @given(st.lists(st.sampled_from(WORDS.split()), max_size=12).map(" ".join) | st.text(max_size=12))
 @settings(max_examples=600)
 def test_any_text_is_read_or_refused(text):
@@ -235,6 +236,7 @@ formula = ["1 − throughput/lam", "(lam - throughput)/lam"]
 """
 
 
+@pytest.mark.slow
 def test_the_referees_report(run, claims_file, pdflatex, tmp_path):
     (tmp_path / "tandem.toml").write_text(
         (Path(__file__).parents[2] / "examples" / "tandem.toml").read_text()

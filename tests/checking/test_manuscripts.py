@@ -108,6 +108,7 @@ def test_a_draft_needs_only_its_comments_removed(run, tmp_path):
     assert [x.label for x in found if not x] == ["eq:empty", "eq:queue"] and len(found) == 6
 
 
+@pytest.mark.slow
 def test_the_report_leads_with_the_repairs_in_the_authors_notation(run, pdflatex):
     report = run("check", PAPER / "claims.toml", "--format", "latex").out
     assert "Overfull" not in pdflatex(report)
@@ -121,6 +122,7 @@ def test_a_redefined_parameter_keeps_one_meaning():
     assert "W = mu/(1 - lam*mu)" in str(verdict)
 
 
+@pytest.mark.slow
 def test_accented_labels_are_typeset(run, claims_file):
     path = claims_file(
         'model = "M/M/1"\n[[claim]]\nlabel = "Sørensen, Erdős, Gauß"\nformula = "L = 0"'

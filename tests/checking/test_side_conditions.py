@@ -34,6 +34,7 @@ def test_a_condition_that_no_point_is_found_for_proves_nothing():
     assert derive.check(MM1["L"], "L", when="exp(rho) > 3").verdict == "undecided"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("queue", "measure", "claim", "cause", "holds_for"),
     [

@@ -194,6 +194,7 @@ def test_help_and_the_list_do_not_load_sympy(word, shown):
     assert "sympy" not in result.stderr
 
 
+@pytest.mark.slow
 def test_a_label_stays_text_in_markdown_and_csv(run, claims_file):
     path = claims_file(REFUTED)
     assert (
@@ -203,10 +204,12 @@ def test_a_label_stays_text_in_markdown_and_csv(run, claims_file):
     assert row["label"].startswith("'=50%")
 
 
+@pytest.mark.slow
 def test_a_label_stays_text_in_latex(run, claims_file, pdflatex):
     assert "Overfull" not in pdflatex(run("check", claims_file(REFUTED), "--format", "latex").out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["M/M/c", "d-policy"])
 def test_a_report_with_steps_compiles_within_the_margins(run, pdflatex, name):
     assert "Overfull \\hbox" not in pdflatex(run("solve", name, "--steps", "--format", "latex").out)

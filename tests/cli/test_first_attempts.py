@@ -188,6 +188,7 @@ def test_any_name_of_a_parameter_works(typed, name, pdflatex):
         pdflatex(source)
 
 
+@pytest.mark.slow
 def test_extreme_laws_give_a_value_or_a_clear_error():
     assert float(derive.Distribution("geometric(0.5)")["cdf(1e20)"].evaluate()) == 1
     assert derive.Distribution("geometric(1e-20)").sample(99, seed=1).mean() > 1e19

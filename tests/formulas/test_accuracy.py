@@ -193,6 +193,7 @@ def test_no_model_is_left_out():
     assert {name for name, *_ in CASES} > set(built_in())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case[0][-20:]} {case[1]}"[:60])
 def test_doubles_agree_with_fifty_digits(case):
     found = list(errors(*case, count=6))

@@ -86,6 +86,7 @@ def test_threads_do_not_disturb_each_others_precision():
     np.testing.assert_allclose(found, [function(points) for function, points in jobs], rtol=1e-14)
 
 
+@pytest.mark.slow
 def test_a_sweep_runs_on_a_dask_cluster_of_processes():
     rates = dask.array.linspace(0.01, 1.99, 40_000, chunks=10_000)
     options = {"n_workers": 2, "threads_per_worker": 2, "dashboard_address": None}

@@ -125,6 +125,7 @@ def test_every_formula_and_every_printed_equation_is_checked(name):
     assert missed == []
 
 
+@pytest.mark.slow
 def test_the_last_step_says_how_it_was_checked():
     proved = derive.model("M/M/c")["Lq"].derivation[-1]
     assert proved.check() == "proved" and "(proved)" in proved.note
@@ -136,7 +137,13 @@ def test_the_last_step_says_how_it_was_checked():
         assert "a second route in mpmath agrees" in formula.derivation[-1].note
 
 
-def test_a_wrong_rate_in_the_solvers_list_is_caught(monkeypatch):
+@pytest.fixture
+def open_gate(monkeypatch):
+    """The gate would discard these formulas before their steps could be checked."""
+    monkeypatch.setattr("derive.gate.comparison._finding", lambda *_: ("supported", ""))
+
+
+def test_a_wrong_rate_in_the_solvers_list_is_caught(monkeypatch, open_gate):
     moves = exploration.Search.moves
     monkeypatch.setattr(
         exploration.Search,
@@ -153,7 +160,7 @@ def test_a_wrong_rate_in_the_solvers_list_is_caught(monkeypatch):
 
 
 @pytest.mark.parametrize("size", [2, 6])
-def test_a_wrong_mean_of_a_finite_chain_is_caught(monkeypatch, size):
+def test_a_wrong_mean_of_a_finite_chain_is_caught(monkeypatch, open_gate, size):
     mean = formulas.Formulas.mean
     monkeypatch.setattr(
         formulas.Formulas,
@@ -173,6 +180,7 @@ def test_faults_inside_the_renewal_method_are_caught(monkeypatch):
     assert is_caught(derive.model("impatient-mg1", service="uniform(1, 7)")["F(x)"].derivation)
 
 
+@pytest.mark.slow
 def test_the_work_is_shown():
     def shown(name, measure, **values):
         return " ".join(str(derive.model(name, **values)[measure].derivation).split())
@@ -199,6 +207,7 @@ def test_conditions_are_stated_simply():
     assert slotted["L"].conditions == ["q <= 1", "p < q"]
 
 
+@pytest.mark.slow
 def test_every_derivation_fits_the_page_at_full_size(pdflatex):
     steps = {s: None for name in CATALOGUE for r in results(name) for s in r.quantity.all_steps}
     body = "\n".join(

@@ -88,6 +88,7 @@ def test_a_wrong_drift_inside_the_method_is_refuted(monkeypatch):
     assert is_refuted(derive.model(EXAMPLES / "working-vacations.toml")["L"])
 
 
+@pytest.mark.slow
 def test_the_second_route_of_a_truncation_is_another_routine(monkeypatch):
     def length():
         return derive.model(CASES / "fork-join.toml", lam=1, mu=5)["L"]
@@ -98,6 +99,7 @@ def test_the_second_route_of_a_truncation_is_another_routine(monkeypatch):
     assert is_refuted(derive.model(CASES / "fork-join.toml", lam=1, mu=6)["L"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("part", "measure"),
     [("_late", "Wq_tail(x)"), ("_square", "Var_Wq"), ("_transform", "Wq_star(s)")],

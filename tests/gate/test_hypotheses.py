@@ -212,6 +212,7 @@ def test_tidying_never_costs_a_result(name, monkeypatch):
     assert str(tidy) != str(untidy) and value(tidy, **values) == value(untidy, **values)
 
 
+@pytest.mark.slow
 def test_a_slow_machine_derives_the_same_formula(monkeypatch):
     ticks = iter(range(0, 10**15, 1_000))
     monkeypatch.setattr("numeric.certain.turn.Turn.own_time", lambda *_: next(ticks))
@@ -299,6 +300,7 @@ def test_a_formula_with_a_stable_form_can_be_integrated():
     assert float(found) == pytest.approx(2 * math.log(2) - 1)
 
 
+@pytest.mark.slow
 def test_catastrophes_make_linear_growth_stable_though_its_mean_is_infinite():
     colony = derive.model(CASES / "linear-growth-catastrophes.toml", lam=2, mu=1, nu=1, g=1)
     with pytest.raises(derive.DeriveError, match="do not settle"):

@@ -108,6 +108,7 @@ def test_a_formula_past_the_budget_is_refused_but_its_numbers_are_not(run):
     assert derive.check(length, "lam/mu1").verdict == "refuted"
 
 
+@pytest.mark.slow
 def test_a_terminal_is_not_flooded(run, monkeypatch):
     monkeypatch.setattr("sys.stdout.isatty", lambda: True)
     result = run("solve", CASES / "five-symbols.toml", "K=3")
@@ -121,3 +122,16 @@ def test_a_formula_of_twenty_thousand_terms_is_derived():
     in_numbers = derive.model(CASES / "five-symbols.toml", K=4, **values)["L"]
     found = length.xreplace({x: values[x.name] for x in length.free_symbols})
     assert float(found) == pytest.approx(float(in_numbers.evaluate()), rel=1e-13)
+
+
+def test_a_rate_with_a_whole_case_and_a_fractional_one_is_listed_in_arrays(monkeypatch):
+    def length():
+        up = {"when": "n < 40", "rate": "4*n if n > 5 else 1/3", "to": {"n": "n + 1"}}
+        moves = [up, {"rate": 9, "to": {"n": 0}}]
+        space.explored.cache_clear()
+        forget_all()
+        return float(derive.MarkovChain({"n": "0..40"}, moves)["mean(n)"].evaluate())
+
+    expected = length()
+    monkeypatch.setattr(space, "_MOST_WITHOUT_ARRAYS", 1)
+    assert length() == pytest.approx(expected, rel=1e-14)

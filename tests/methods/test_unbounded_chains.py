@@ -49,6 +49,7 @@ def test_reference_values(entry):
         assert compiled(*numbers) == pytest.approx(float(expected), rel=1e-12)
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.integers(0, 10**6), st.integers(1, 3))
 def test_random_chains_agree_with_a_truncation(seed, phases):

@@ -100,6 +100,7 @@ def test_birth_death_queues_agree_with_dense_matrices(case):
         assert float(queue[f"{time}_tail({quantile})"].evaluate()) == pytest.approx(0.01)
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.integers(1, 40), st.integers(1, 5), st.integers(1, 6), st.integers(0, 20))
 def test_any_small_station_agrees(tenths, c, room, patience):
@@ -188,6 +189,7 @@ def test_bad_arguments(run, measure, message):
     assert result.status == 2 and message in result.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "measure"),
     [("M/G/1", "Var_B"), ("M/G/1", "W_tail(x)"), ("M/M/c+M", "service_level(x)")],

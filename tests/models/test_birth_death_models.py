@@ -52,6 +52,7 @@ def expected_values(name, values):
     return {key: value for key, value in truth.items() if key.partition("(")[0] in names}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "values"), CASES, ids=str)
 def test_every_measure_by_every_path(name, values):
     values = RATES | values
@@ -78,6 +79,7 @@ def test_expr_is_plain_sympy(name, values):
         assert at_point.doit() == truth[measure], measure
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "values"),
     [

@@ -7,6 +7,7 @@ from derive.equality import comparison
 import random_claims
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 160, 40))
 def test_no_verdict_is_contradicted(first):
     trials = [random_claims.trial(seed, seconds=1) for seed in range(first, first + 40)]
@@ -15,6 +16,7 @@ def test_no_verdict_is_contradicted(first):
     assert confirmed["proved"] >= 5 and confirmed["refuted"] >= 5
 
 
+@pytest.mark.slow
 def test_a_judge_that_forgets_side_conditions_is_caught(monkeypatch):
     careful = comparison.Search
     monkeypatch.setattr(

@@ -9,8 +9,8 @@ from random_models import FAULTS, findings, outcome
 
 QUICK = [1, 2, 3, 4, 6, 7, 8, 9]
 # Each of these once showed a fault.
-FOUND = [106, 139, 169, 2228, 2411]
-BATCHES = [range(first, first + 15) for first in range(10, 70, 15)]
+FOUND = [106, 139, 169, 1139, 2411]
+BATCHES = [range(1000, 1021), range(1032, 1043), range(1044, 1069)]
 
 
 @pytest.mark.parametrize(

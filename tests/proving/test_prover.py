@@ -138,6 +138,7 @@ FACTORS = [
 ENDS = st.sampled_from(["0", "1", "-1", "c - 1", "c", "N - 1", "N", "N + 1"])
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(st.lists(st.sampled_from(FACTORS), min_size=1, max_size=3), ENDS, ENDS, ENDS)
 def test_a_sum_is_proved_to_split_only_if_it_does(factors, low, middle, high):
