@@ -9,6 +9,7 @@ import sys
 import traceback
 import warnings
 from collections import Counter
+from contextlib import suppress
 from fractions import Fraction
 
 import sympy as sp
@@ -66,7 +67,15 @@ def printed(formula, values):
 
 
 def compiled(formula, values):
-    return float(formula.compile(*values, digits=6)(*(float(Fraction(x)) for x in values.values())))
+    """Doubles can only come near 1/3, and so may lie just inside a condition that is met with equality."""
+    doubles = [float(Fraction(x)) for x in values.values()]
+    found = float(formula.compile(*values, digits=6)(*doubles))
+    scope = {name: Fraction(x) for name, x in values.items()}
+    edges = (x.replace(" < ", " == ") for x in formula.conditions if " < " in x)
+    with suppress(NameError, SyntaxError, TypeError):
+        if any(eval(x.replace("^", "**"), {}, scope) for x in edges):  # noqa: S307
+            return None
+    return found
 
 
 def outcome(ask, truth):
