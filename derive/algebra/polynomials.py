@@ -23,7 +23,7 @@ _HIGHEST_DEGREE_FOR_GCD = 1_500
 _MOST_TERMS_FOR_GCD = 50_000
 _FEW_TERMS = 30
 # FLINT handles so many terms for the price of one in SymPy.
-_FLINT_TERMS_A_TERM = 10
+FLINT_TERMS_A_TERM = 10
 _IN_ORDER = cmp_to_key(sp.Basic.compare)
 
 
@@ -157,7 +157,7 @@ def _is_modest(polynomial: Polynomial) -> bool:
 def _cancelled(left: Polynomial, right: Polynomial) -> Fraction:
     if not (_is_modest(left) and _is_modest(right)):
         return left, right
-    spend(1 + (len(left) + len(right)) // _FLINT_TERMS_A_TERM)
+    spend(1 + (len(left) + len(right)) // FLINT_TERMS_A_TERM)
     common = left.gcd(right)
     return left / common, right / common
 

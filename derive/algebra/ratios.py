@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import sympy as sp
 
-from derive.algebra.polynomials import Field, Polynomial, Stuck
+from derive.algebra.polynomials import FLINT_TERMS_A_TERM, Field, Polynomial, Stuck
 from derive.base.budget import spend
 
 _MOST_TERMS = 4_000
@@ -25,7 +25,7 @@ class Ratio:
     def reduced(top: Polynomial, bottom: Polynomial) -> "Ratio":
         if len(top) + len(bottom) > 10 * _MOST_TERMS:
             raise Stuck
-        spend(1 + (len(top) + len(bottom)) // 10)
+        spend(1 + (len(top) + len(bottom)) // FLINT_TERMS_A_TERM)
         common = top.gcd(bottom)
         top, bottom = top / common, bottom / common
         if len(top) + len(bottom) > _MOST_TERMS:

@@ -231,6 +231,12 @@ def with_binomials(expr: sp.Expr) -> sp.Expr:
     return expr
 
 
+def plus_and_minus(total: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The a and b of total = a - b, neither with a minus sign, so that its sign can be stated as b < a."""
+    minus = -sp.Add(*(x for x in sp.Add.make_args(total) if x.could_extract_minus_sign()))
+    return total + minus, minus
+
+
 def simplest(candidates: Iterable[sp.Expr]) -> sp.Expr:
     """The first of those with the fewest operations."""
     return min(candidates, key=sp.count_ops)

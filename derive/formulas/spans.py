@@ -9,6 +9,7 @@ import sympy as sp
 from derive.algebra.expressions import substitute
 from derive.algebra.obligations import Span
 from derive.algebra.polynomials import Stuck, coefficients, numerator_and_denominator
+from derive.algebra.tidy import plus_and_minus
 from derive.domains.parameters import Condition
 
 
@@ -44,6 +45,5 @@ def _at(line: Sequence[sp.Expr], end: sp.Expr, is_strict: bool) -> sp.Basic:
     offset, slope = line
     if end is sp.oo:
         return slope >= 0
-    margin = sp.expand(offset + slope * end)
-    small = -sp.Add(*(x for x in sp.Add.make_args(margin) if x.could_extract_minus_sign()))
-    return (sp.Lt if is_strict else sp.Le)(small, margin + small)
+    plus, minus = plus_and_minus(sp.expand(offset + slope * end))
+    return (sp.Lt if is_strict else sp.Le)(minus, plus)

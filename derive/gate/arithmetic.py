@@ -9,6 +9,8 @@ from typing import Any
 
 import sympy as sp
 
+from numeric.second.evaluate import TRUTH_TESTS
+
 Values = Mapping[sp.Symbol, Any]
 Function = Callable[[Sequence[Any]], Any]
 
@@ -28,13 +30,7 @@ _DECISIONS: dict[type, Callable[..., Any]] = {
     sp.floor: math.floor,
     sp.ceiling: math.ceil,
     sp.binomial: lambda top, bottom: math.comb(whole(top), whole(bottom)),
-    sp.Not: operator.not_,
-    sp.Lt: operator.lt,
-    sp.Le: operator.le,
-    sp.Gt: operator.gt,
-    sp.Ge: operator.ge,
-    sp.Eq: operator.eq,
-    sp.Ne: operator.ne,
+    **TRUTH_TESTS,
 }
 
 

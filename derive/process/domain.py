@@ -7,6 +7,7 @@ from functools import lru_cache
 import sympy as sp
 
 from derive.algebra.expressions import substitute
+from derive.algebra.tidy import plus_and_minus
 from derive.domains.parameters import Condition
 from derive.process.definition import Definition
 
@@ -74,9 +75,8 @@ def _is_never_negative(rate: sp.Expr) -> bool:
 
 def _not_negative(value: sp.Expr) -> sp.Basic:
     """As p + q <= 1, with no minus signs."""
-    value = sp.expand(value)
-    small = -sp.Add(*(x for x in sp.Add.make_args(value) if x.could_extract_minus_sign()))
-    return small <= value + small
+    plus, minus = plus_and_minus(sp.expand(value))
+    return minus <= plus
 
 
 def _first_states(definition: Definition, until: sp.Basic) -> Iterator[dict[sp.Symbol, sp.Expr]]:

@@ -16,6 +16,15 @@ mp.dps = 100
 Scope = Mapping[Any, Any]
 _MOST_TERMS, _QUIET_TERMS, _NEGLIGIBLE = 20_000, 12, 1e-28
 _SUMS_KNOWN = object()
+TRUTH_TESTS: dict[type, Callable[..., Any]] = {
+    sp.Not: operator.not_,
+    sp.Lt: operator.lt,
+    sp.Le: operator.le,
+    sp.Gt: operator.gt,
+    sp.Ge: operator.ge,
+    sp.Eq: operator.eq,
+    sp.Ne: operator.ne,
+}
 _FUNCTIONS: dict[type, Callable[..., Any]] = {
     sp.exp: mp.exp,
     sp.log: mp.log,
@@ -30,13 +39,7 @@ _FUNCTIONS: dict[type, Callable[..., Any]] = {
     sp.Pow: lambda base, power: mp.power(base, power),
     sp.And: lambda *parts: all(parts),
     sp.Or: lambda *parts: any(parts),
-    sp.Not: operator.not_,
-    sp.Lt: operator.lt,
-    sp.Le: operator.le,
-    sp.Gt: operator.gt,
-    sp.Ge: operator.ge,
-    sp.Eq: operator.eq,
-    sp.Ne: operator.ne,
+    **TRUTH_TESTS,
 }
 
 

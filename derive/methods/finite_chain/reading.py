@@ -53,9 +53,11 @@ def _some_rows(
 ) -> Iterator[tuple[State, dict[State, sp.Expr]]]:
     for place in range(0, len(space.states), 1 + len(space.states) // _MOST_STATES_COMPARED):
         yield space.states[place], {space.states[x]: y for x, y in space.rows[place].items()}
+    if not space.transient:
+        return
     # The list keeps no rates of the transient states, so these are searched again.
     search = Search(definition, values)
-    for state in islice(search.states, _MOST_STATES_COMPARED if space.transient else 0):
+    for state in islice(search.states, _MOST_STATES_COMPARED):
         yield state, {search.states[x]: y for x, y in search.explained_moves(state).items()}
 
 

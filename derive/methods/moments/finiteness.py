@@ -8,7 +8,7 @@ from derive.algebra.expressions import substitute
 from derive.algebra.facts import Facts
 from derive.algebra.polynomials import Stuck, normal
 from derive.algebra.signs import NONNEGATIVE, POSITIVE
-from derive.algebra.tidy import factored
+from derive.algebra.tidy import factored, plus_and_minus
 from derive.methods.cells import Cell, Cells, Phase
 from derive.methods.moments.identities import over_batches
 from derive.methods.moments.stability import unbounded_in
@@ -79,9 +79,8 @@ def _is_contracting(matrix: sp.Matrix, cells: Cells, facts: Facts) -> list[sp.Ba
 
 def _is_positive(minor: sp.Expr) -> sp.Basic:
     """With no minus signs."""
-    terms = sp.Add.make_args(sp.expand(minor))
-    small = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
-    return small < sp.Add(*terms) + small
+    plus, minus = plus_and_minus(sp.expand(minor))
+    return minus < plus
 
 
 def is_infinite_otherwise(cells: Cells, of: sp.Expr, degree: int) -> bool:

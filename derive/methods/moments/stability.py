@@ -10,7 +10,7 @@ import sympy as sp
 from derive.algebra.facts import Facts
 from derive.algebra.polynomials import Stuck
 from derive.algebra.signs import NEGATIVE, NONPOSITIVE, POSITIVE
-from derive.algebra.tidy import factored
+from derive.algebra.tidy import factored, plus_and_minus
 from derive.base.errors import DomainError, InputError, Unstable
 from derive.domains.parameters import UNSTABLE, Condition, stability_condition
 from derive.methods.cells import Cell, Cells, Move
@@ -179,8 +179,8 @@ def necessary_conditions(cells: Cells) -> list[Condition]:
 
 def _is_negative(drift: sp.Expr) -> sp.Basic:
     """With the falls on the right."""
-    falls = -sp.Add(*(x for x in sp.Add.make_args(drift) if x.could_extract_minus_sign()))
-    return drift + falls < falls
+    rises, falls = plus_and_minus(drift)
+    return rises < falls
 
 
 def unbounded_in(cells: Cells, cell: Cell) -> list[sp.Symbol]:

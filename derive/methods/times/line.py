@@ -25,7 +25,7 @@ from derive.methods.one_variable import one_variable
 from derive.methods.states import k, pieces
 from derive.process.definition import Definition
 
-_INFINITE = "the mean is infinite, or the passage may never end"
+INFINITE_MEAN = "the mean is infinite, or the passage may never end"
 
 
 def _ends(until: sp.Basic, start: sp.Expr, top: sp.Expr, domain: Domain) -> dict[int, sp.Expr]:
@@ -198,7 +198,7 @@ class Line:
             return [
                 Condition(
                     sp.Lt(top, bottom),
-                    _INFINITE,
+                    INFINITE_MEAN,
                     failure=Infinite,
                     is_open_at_equality=not is_sharp,
                 )
@@ -207,7 +207,7 @@ class Line:
             raise Stuck
         # The mean from n has the degree of the cost, plus 2, less that of the rates. It is the next moment's cost.
         degree = order * _degree(cost) + (order - 1) * (2 - _degree(self._down))
-        return [Condition(sp.Lt(degree + 1, exponent), _INFINITE, failure=Infinite)]
+        return [Condition(sp.Lt(degree + 1, exponent), INFINITE_MEAN, failure=Infinite)]
 
     def _step_at_the_edge(self, cost: sp.Expr) -> sp.Expr:
         """The mean cost d(n) of going from n to n - 1, where the rates' ratio tends to 1.

@@ -37,7 +37,7 @@ from derive.methods.times.checks import (
     s,
     t,
 )
-from derive.methods.times.line import Line
+from derive.methods.times.line import INFINITE_MEAN, Line
 from derive.methods.times.listing import Listing
 from derive.methods.times.numbers import NEVER, Passing, symbols_of
 from derive.methods.times.transient import at_time, require_markovian, small_listing
@@ -428,11 +428,7 @@ class _Solver:
             _reading=Reading(lambda: meanings_of(rest, cost) | {symbol: whole}, needs_values=True),
         )
         needs = [
-            replace(
-                x, problem="the mean is infinite, or the passage may never end", failure=Infinite
-            )
-            if x.failure is Unstable
-            else x
+            replace(x, problem=INFINITE_MEAN, failure=Infinite) if x.failure is Unstable else x
             for x in domain.conditions
             if x not in self._domain.conditions
         ]
